@@ -157,16 +157,28 @@ cdef class Environment:
             self.header, self.header_txn = snapshot.header, number
         return snapshot
 
-    def commit(self, changes):
-        """Make the changes durable, all or none. The caller holds the folder's write lock."""
+    def catch_up(self):
+        """Let snapshots see a commit whose writer was killed before it could announce it.
+
+        LMDB notices such a death only when a write transaction begins. The caller holds the
+        folder's write lock.
+        """
+        self._write(lmdb_files.begin_and_abort)
+
+    def commit(self, changes, drafted_on):
+        """Make the changes durable, all or none, if the file's header is still `drafted_on`.
+
+        The caller holds the folder's write lock.
+        """
+        self._write(lambda env: lmdb_files.commit(env, changes, drafted_on, self.path))
+
+    def _write(self, action):
         while True:
             while self.resizing:
                 time.sleep(0.001)
             enter()
             try:
-                # A killed reader's slot would otherwise stop its pages from ever being reused.
-                self.env.reader_check()
-                return lmdb_files.apply(self.env, changes)
+                return action(self.env)
             except (lmdb.MapFullError, lmdb.MapResizedError):
                 pass
             except lmdb.Error as error:

@@ -11,6 +11,7 @@ import lmdb
 import lmdb.verify
 
 from rtree_engine._storage.folder import DATA, LMDB_LOCK, SCRATCH, Folder
+from rtree_engine._storage.records import HEADER
 from rtree_engine.errors import CorruptIndexError
 
 MAX_READERS = 2048
@@ -128,14 +129,27 @@ def _verify(folder: Path) -> list[str]:
         return [str(error)]
 
 
-def apply(env: lmdb.Environment, changes: Iterable[Change]) -> None:
+def begin_and_abort(env: lmdb.Environment) -> None:
+    env.begin(write=True).abort()
+
+
+def commit(env: lmdb.Environment, changes: Iterable[Change], drafted_on: bytes, path: Path) -> None:
     """One LMDB write transaction, begun and ended here, so always on one thread."""
+    # A killed reader's slot would otherwise stop its pages from ever being reused.
+    env.reader_check()
     with env.begin(write=True) as txn:
-        for key, value in changes:
-            if value is None:
-                txn.delete(key)
-            else:
-                txn.put(key, value)
+        if txn.get(HEADER) != drafted_on:
+            reason = "another writer committed during this transaction, which was not applied"
+            raise OSError(errno.EBUSY, reason, str(path))
+        _apply(txn, changes)
+
+
+def _apply(txn: lmdb.Transaction, changes: Iterable[Change]) -> None:
+    for key, value in changes:
+        if value is None:
+            txn.delete(key)
+        else:
+            txn.put(key, value)
 
 
 def grow_map(env: lmdb.Environment, folder: Path, name: str = DATA) -> None:
@@ -172,7 +186,8 @@ class ScratchFile:
         try:
             while self._batch:
                 try:
-                    apply(self._env, self._batch)
+                    with self._env.begin(write=True) as txn:
+                        _apply(txn, self._batch)
                     self._batch, self._size = [], 0
                 except lmdb.MapFullError:
                     grow_map(self._env, self._path.parent, SCRATCH)

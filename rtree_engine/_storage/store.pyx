@@ -6,6 +6,7 @@ from threading import get_ident
 
 from rtree_engine._storage.environment import acquire
 from rtree_engine._storage.folder import DATA, Folder
+from rtree_engine._storage.records import HEADER
 from rtree_engine.errors import ReadOnlyError
 
 cimport cython
@@ -143,7 +144,18 @@ cdef class Store:
         if self.readonly:
             raise ReadOnlyError(f"the index at {self.path} is open for reading only")
         with folder.writing():
+            self._catch_up()
             yield folder
+
+    cdef int _catch_up(self) except -1:
+        self._follow_the_file()
+        cdef Environment environment = self.environment
+        environment.handles += 1
+        try:
+            environment.catch_up()
+        finally:
+            environment.release()
+        return 0
 
     @contextmanager
     def writing(self):
@@ -164,14 +176,15 @@ cdef class Store:
                 self.draft, self.drafter = draft, (os.getpid(), get_ident())
                 yield draft
                 draft.require_live()
+                drafted_on = draft.stored(HEADER)
                 draft.base.close()
                 if draft.pages or draft.records:
-                    self._commit(draft)
+                    self._commit(draft, drafted_on)
             finally:
                 self.draft = self.draft_pool = None
                 draft.base.close()
 
-    cdef int _commit(self, Draft draft) except -1:
+    cdef int _commit(self, Draft draft, bytes drafted_on) except -1:
         changes = draft.finish()
         self._follow_the_file()
         cdef Environment environment = self.environment
@@ -182,7 +195,7 @@ cdef class Store:
         try:
             pool.advance(draft.header.commit)
             pool.expect(draft.header.commit + 1, list(draft.pages))
-            environment.commit(changes)
+            environment.commit(changes, drafted_on)
             with suppress(MemoryError):    # the commit stands, whatever becomes of this
                 pool.take_written(draft.header.commit + 1, draft.pages)
         finally:

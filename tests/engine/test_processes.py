@@ -9,6 +9,7 @@ import subprocess
 import sys
 import textwrap
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,32 @@ def run(script, path):
 def test_a_killed_writer_loses_nothing_acknowledged(tmp_path):
     outcome = faults.kill_writers(tmp_path, kills=25, seed=1)
     assert outcome.failures == [] and outcome.acknowledged > 0
+
+
+def test_the_write_after_a_kill_is_sound_while_the_index_is_held_open(build, rng):
+    index = build(rng.random((3000, 8)))
+    script = """
+        index = Index.open(path)
+        while True:
+            index.insert(rng.random(8))
+            print(flush=True)
+    """
+    for _ in range(25):
+        with start(script, index.path) as process:
+            process.stdout.readline()
+            time.sleep(rng.uniform(0, 0.01))
+            process.kill()
+        (item,) = index.insert(rng.random(8))
+        assert index.check() == [] and index.select().tolist() == list(range(item + 1))
+
+
+def test_a_commit_lands_only_on_the_state_it_was_drafted_from(build, rng):
+    index = build(rng.random((300, 8)))
+    with pytest.raises(OSError, match="another writer"), index.transaction():
+        index.delete(range(100))
+        (index.path / "write.lock").unlink()
+        run("Index.open(path).insert(rng.random((50, 8)))", index.path)
+    assert len(index.select()) == 350
 
 
 def test_a_flipped_bit_gives_the_right_answer_or_an_error(tmp_path):
