@@ -22,7 +22,7 @@ bench: .venv/dev.installed
 
 # The state machine and the operators' properties, at length and with fresh seeds.
 soak: .venv/dev.installed
-	HYPOTHESIS_PROFILE=soak .venv/bin/python -m pytest -q -n auto \
+	HYPOTHESIS_PROFILE=soak .venv/bin/python -m pytest -q -n auto --timeout=0 \
 		tests/engine/test_machine.py tests/engine/test_operators.py $(ARGS)
 
 # The page fuzzer on a build with AddressSanitizer (GCC). Importing the package before pytest
@@ -34,7 +34,7 @@ fuzz: .venv/dev.installed
 		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc OPENBLAS_NUM_THREADS=1 \
 		../../../.venv/bin/python -c \
 		"import rtree_engine, pytest; raise SystemExit(pytest.main())" \
-		-q -s ../../../tests/engine/test_fuzz.py $(ARGS)
+		-q -s --timeout=0 ../../../tests/engine/test_fuzz.py $(ARGS)
 
 clean:
 	rm -rf .venv build demo dist bench/results *.egg-info
