@@ -70,9 +70,18 @@ def surface():
     return [*sorted(python_lines()), *sorted(command_lines(_make_parser())), *sorted(routes)]
 
 
+def is_extended_by(old, new):
+    """Whether signature `new` is `old` with optional arguments added at its end."""
+    if not (old.endswith(")") and new.startswith(old[:-1]) and new.endswith(")")):
+        return False
+    added = new[len(old) - 1 : -1]
+    return re.fullmatch(r"(?:(?:, |^)(?:\*|\w+=(?:\([^)]*\)|[^,]+)))+", added) is not None
+
+
 def test_the_surface_is_the_pinned_one():
     pinned, present = set((TESTS / "public_surface.txt").read_text().splitlines()), set(surface())
-    assert sorted(pinned - present) == [], "these were promised, and are gone or changed"
+    gone = [old for old in pinned - present if not any(is_extended_by(old, new) for new in present)]
+    assert sorted(gone) == [], "these were promised, and are gone or changed"
     assert sorted(present - pinned) == [], "these are new: make them private, or pin them"
 
 

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from importlib import resources
 from typing import TYPE_CHECKING
 
 from starlette.applications import Starlette
@@ -15,8 +14,10 @@ from starlette.types import ASGIApp
 
 from rtree_engine import Index, shapes
 from rtree_engine.web._guard import Guard, Hosts
-from rtree_engine.web._http import on_exception, route
+from rtree_engine.web._http import STATIC, on_exception, route
+from rtree_engine.web._options import Options
 from rtree_engine.web._shape_api import ShapeApi
+from rtree_engine.web._token import TokenGate
 from rtree_engine.web._vector_api import VectorApi
 
 if TYPE_CHECKING:
@@ -29,24 +30,21 @@ MEDIA_TYPES = {
     "js": "text/javascript",
     "svg": "image/svg+xml",
 }
-STATIC = resources.files("rtree_engine.web") / "static"
 SWEEP_SECONDS = 10
 
 
-def create_app(
-    index: "Index | ShapeIndex", hosts: Hosts, max_searches: int, idle_seconds: float
-) -> ASGIApp:
+def create_app(index: "Index | ShapeIndex", hosts: Hosts, options: Options) -> ASGIApp:
     api: VectorApi | ShapeApi
     if isinstance(index, Index):
-        api = VectorApi(index, max_searches, idle_seconds)
+        api = VectorApi(index, options)
     elif isinstance(index, shapes.ShapeIndex):
-        api = ShapeApi(index, idle_seconds)
+        api = ShapeApi(index, options.idle_seconds)
     else:
         raise TypeError(f"index must be an open Index or ShapeIndex, not {type(index).__name__}")
 
     async def sweep() -> None:
         while True:
-            await asyncio.sleep(min(SWEEP_SECONDS, idle_seconds))
+            await asyncio.sleep(min(SWEEP_SECONDS, options.idle_seconds))
             for leases in api.leases:
                 await run_in_threadpool(leases.release_idle)
 
@@ -62,7 +60,8 @@ def create_app(
 
     routes = [asset("/", api.page), *static_routes(), *api.routes()]
     handlers = dict.fromkeys((HTTPException, Exception), on_exception)
-    return Guard(Starlette(routes=routes, exception_handlers=handlers, lifespan=lifespan), hosts)
+    app = Starlette(routes=routes, exception_handlers=handlers, lifespan=lifespan)
+    return Guard(TokenGate(app, options.token) if options.token else app, hosts)
 
 
 def static_routes() -> list[Route]:

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from importlib import resources
 from typing import Any
 
 from starlette.concurrency import run_in_threadpool
@@ -17,6 +18,7 @@ from starlette.routing import Route
 from rtree_engine.errors import CorruptIndexError, FormatVersionError, ReadOnlyError
 from rtree_engine.web._fields import Fields
 
+STATIC = resources.files("rtree_engine.web") / "static"
 MAX_JSON_BYTES = 4 * 2**20
 MAX_UPLOAD_BYTES = 128 * 2**20
 CALLS_AT_ONCE = 8  # to one route, which bounds the memory in bodies and decoded pictures
@@ -58,7 +60,8 @@ def route(path: str, *, upload: bool = False, **handlers: Handler) -> Route:
         handler = handlers["get" if request.method == "HEAD" else request.method.lower()]
         async with turns:
             body = await read_body(request, limit)
-            call = Call(request.path_params, request.query_params, request.headers, body)
+            query = {key: value for key, value in request.query_params.items() if key != "token"}
+            call = Call(request.path_params, query, request.headers, body)
             return await run_in_threadpool(answer, handler, call)
 
     return Route(path, endpoint, methods=list(handlers))

@@ -9,6 +9,8 @@ import uvicorn
 
 from rtree_engine.web._app import create_app
 from rtree_engine.web._guard import Hosts
+from rtree_engine.web._options import Options, Status
+from rtree_engine.web._token import make_token
 
 if TYPE_CHECKING:
     from rtree_engine import Index
@@ -24,6 +26,11 @@ class Server:
     free port. `allow_hosts` are further host names that browsers may reach it by. A search is
     released after `idle_seconds` without use, or when it is the least recently used of more than
     `max_searches`. The index stays the caller's to close, after the server.
+
+    With `token`, a string or True for a random one, only those who have `url` are answered, and
+    they may also download originals. `status` reports on indexing that goes on meanwhile: it is
+    called often, and returns any of `name`, `indexing`, `done`, `total`, `skipped`, `hint` and
+    `problem` for the page to show.
     """
 
     def __init__(
@@ -35,6 +42,8 @@ class Server:
         allow_hosts: Iterable[str] = (),
         max_searches: int = 32,
         idle_seconds: float = 1800,
+        token: bool | str = False,
+        status: Status | None = None,
     ) -> None:
         if not host:  # the socket would take it for every interface
             raise ValueError("host is empty")
@@ -46,8 +55,9 @@ class Server:
             raise ValueError(f"max_searches must be at least 1, not {max_searches}")
         if not idle_seconds > 0:
             raise ValueError(f"idle_seconds must be positive, not {idle_seconds}")
+        options = Options(max_searches, idle_seconds, make_token(token), status)
         config = uvicorn.Config(
-            create_app(index, Hosts(host, allow_hosts), max_searches, idle_seconds),
+            create_app(index, Hosts(host, allow_hosts), options),
             lifespan="on",
             ws="none",
             log_config=None,
@@ -59,7 +69,7 @@ class Server:
         )
         config.load()
         listener = _listen(host, port)
-        self._url = _url_of(listener)
+        self._url = _url_of(listener) + (f"?token={options.token}" if options.token else "")
         self._uvicorn = uvicorn.Server(config)
         self._stopped = threading.Event()
         threading.Thread(target=self._run, args=[listener], name="search page", daemon=True).start()
@@ -73,7 +83,7 @@ class Server:
 
     @property
     def url(self) -> str:
-        """The page's address for a browser on this machine."""
+        """The page's address for a browser on this machine, with the token if there is one."""
         return self._url
 
     def wait(self) -> None:

@@ -16,6 +16,7 @@ from rtree_engine.search import METHODS, CategorySearch, FeedbackSearch, TargetS
 from rtree_engine.web._fields import MAX_LIST, Fields
 from rtree_engine.web._http import MAX_UPLOAD_BYTES, Call, Json, displayable, route
 from rtree_engine.web._leases import Leases
+from rtree_engine.web._options import Options
 from rtree_engine.web._thumbnails import Thumbnails
 from rtree_engine.web._uploads import Uploads
 
@@ -38,11 +39,11 @@ class Visit:
 class VectorApi:
     page = "search.html"
 
-    def __init__(self, index: Index, max_searches: int, idle_seconds: float) -> None:
+    def __init__(self, index: Index, options: Options) -> None:
         self._index = index
         self._groups = feature_groups(index)
-        self._visits = Leases("search", max_searches, idle_seconds, Visit.close)
-        self._uploads = Uploads(idle_seconds, partial(describe, index))
+        self._visits = Leases("search", options.max_searches, options.idle_seconds, Visit.close)
+        self._uploads = Uploads(options.idle_seconds, partial(describe, index))
         self.leases = (self._visits, self._uploads.leases)
 
     def routes(self) -> list[Route]:

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from rtree_engine.web._options import Options
 from rtree_engine.web._shape_api import ShapeApi
 from rtree_engine.web._vector_api import VectorApi
 
@@ -10,7 +11,7 @@ MANUAL = Path(__file__).parents[2] / "docs" / "search-page.md"
 
 
 def test_the_manual_lists_every_route_and_no_other(plain, shapes):
-    routes = [*VectorApi(plain, 1, 1).routes(), *ShapeApi(shapes, 1).routes()]
+    routes = [*VectorApi(plain, Options()).routes(), *ShapeApi(shapes, 1).routes()]
     actual = {
         f"{method} {route.path.format(id='ID', token='TOKEN')}"
         for route in routes

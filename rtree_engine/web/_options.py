@@ -1,0 +1,14 @@
+"""What a server was asked to be, as its routes need to know it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+Status = Callable[[], Mapping[str, object]]
+
+
+@dataclass(frozen=True)
+class Options:
+    max_searches: int = 32
+    idle_seconds: float = 1800
+    token: str | None = None
+    status: Status | None = None
