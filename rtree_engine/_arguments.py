@@ -3,19 +3,23 @@
 import operator
 import os
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rtree_engine._arrays import real_array as real_array
+from rtree_engine._arrays import unwrapped
 from rtree_engine._geometry.limits import MAX_COORDINATE, all_in_range
-from rtree_engine._storage.header import MAX_DIM, MAX_ITEMS
-from rtree_engine._tree.bulk import blocks
+from rtree_engine._storage.header import MAX_ITEMS
 
 PathLike = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 Ids = ArrayLike | Iterable[int]
+Names = Iterable[str | os.PathLike[str]] | os.PathLike[str]
+Vectors = ArrayLike | Iterable[ArrayLike]
 Seed = int | np.random.Generator | None
 
 MAX_NAME_LENGTH = 65_536
@@ -58,30 +62,6 @@ def seed(value: Seed) -> int:
     return integer(value, "seed", 0) % (1 << 64)
 
 
-def real_array(value: ArrayLike, name: str) -> NDArray[Any]:
-    """The value as an array of real numbers, not copied if it is one."""
-    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked values: fill them in first")
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{name} has rows of different lengths{_first_odd_row(value)}") from None
-    if array.dtype == object and all(isinstance(item, int | float) for item in array.flat):
-        try:
-            return array.astype(np.float64)
-        except OverflowError:
-            raise ValueError(f"{name} holds an integer too large for a float") from None
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
-    return array
-
-
-def _first_odd_row(rows: Any) -> str:
-    sizes = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
-    odd = next((row for row, size in enumerate(sizes) if size != sizes[0]), None)
-    return "" if odd is None else f": row {odd} has {sizes[odd]} values, not {sizes[0]}"
-
-
 def float32s(array: NDArray[Any]) -> NDArray[np.float32]:
     with np.errstate(all="ignore"):
         return np.require(array, np.float32, ["C", "A", "E"])
@@ -100,7 +80,7 @@ def coordinates(array: NDArray[Any], name: str, first_row: int = 0) -> NDArray[n
     return values
 
 
-def points(value: ArrayLike, name: str, dim: int | None) -> NDArray[np.float32]:
+def points(value: Vectors, name: str, dim: int | None) -> NDArray[np.float32]:
     """One vector or rows of them, keeping that shape."""
     array = real_array(value, name)
     if array.shape == (0,) and dim is not None:
@@ -111,18 +91,6 @@ def points(value: ArrayLike, name: str, dim: int | None) -> NDArray[np.float32]:
     return coordinates(array, name)
 
 
-def collection(value: ArrayLike) -> NDArray[Any]:
-    """Vectors for a bulk load: checked block by block, and left in their own type and place."""
-    array = real_array(value, "vectors")
-    if array.ndim != 2:
-        raise ValueError(f"vectors must have shape (n, dim), not {array.shape}")
-    integer(array.shape[1], "the number of columns of vectors", 1, MAX_DIM)
-    integer(len(array), "the number of rows of vectors", 0, MAX_ITEMS)
-    for block in blocks(*array.shape):
-        coordinates(array[block], "vectors", block.start)
-    return array
-
-
 def ids(value: Ids, name: str = "ids") -> NDArray[np.int64]:
     """One id or any iterable of them, as a flat array. Booleans and floats are not ids."""
     if isinstance(value, str | bytes):
@@ -130,29 +98,60 @@ def ids(value: Ids, name: str = "ids") -> NDArray[np.int64]:
     if isinstance(value, range) and max(abs(value.start), abs(value.stop)) < 1 << 52:
         value = np.arange(value.start, value.stop, value.step)
     elif hasattr(value, "__array__"):
-        value = np.asarray(value)
+        value = np.asarray(unwrapped(value))
     if isinstance(value, np.ndarray):
         if value.ndim > 1:
             raise ValueError(f"{name} must be a flat list, not of shape {value.shape}")
         value = value.reshape(-1)
         if value.dtype.kind == "i" or (value.dtype.kind == "u" and (value <= _INT64.max).all()):
             return np.require(value, np.int64, ["C", "A", "E"])
-    items: list[Any] = list(value) if isinstance(value, Iterable) else [value]
+    return np.fromiter(_each_id(value if isinstance(value, Iterable) else [value], name), np.int64)
+
+
+def _each_id(items: Iterable[Any], name: str) -> Iterator[int]:
+    least, most = _INT64.min, _INT64.max
     for row, item in enumerate(items):
-        if type(item) is not int or not _INT64.min <= item <= _INT64.max:
-            items[row] = integer(item, f"{name} at row {row}", _INT64.min, _INT64.max)
-    return np.array(items, np.int64)
+        if type(item) is not int or not least <= item <= most:
+            item = integer(unwrapped(item), f"{name} at row {row}", least, most)
+        yield item
 
 
-def _require_order(value: object, name: str, count: int) -> None:
+def id_grid(value: Ids) -> NDArray[np.int64]:
+    """As `ids`, but rows of ids, such as a batch query returns, keep their two dimensions."""
+    if isinstance(value, list | tuple) and value and np.ndim(value[0]) == 1:
+        rows = [ids(row, f"row {number} of ids") for number, row in enumerate(value)]
+        if len(set(map(len, rows))) > 1:
+            raise ValueError("ids has rows of different lengths: ask for each row by itself")
+        return np.stack(rows)
+    if hasattr(value, "__array__") and (array := np.asarray(unwrapped(value))).ndim == 2:
+        return ids(array.reshape(-1)).reshape(array.shape)
+    return ids(value)
+
+
+def nested(values: list[Any], grid: NDArray[np.int64]) -> list[Any]:
+    """One value for each id of `grid.ravel()`, as a list for each row if the grid has rows."""
+    if grid.ndim == 1:
+        return values
+    width = grid.shape[1]
+    return [values[row * width : (row + 1) * width] for row in range(len(grid))]
+
+
+def _in_order(value: Any, name: str, count: int) -> Any:
+    """The value, if it has an order. An iterator is cut off, as it may be endless."""
     if count > 1 and isinstance(value, set | frozenset):
         raise TypeError(f"{name} must be in the order of the vectors, and a set has no order")
+    return _no_longer(value, name, count) if isinstance(value, Iterator) else value
+
+
+def _no_longer(items: Iterator[Any], name: str, count: int) -> Iterator[Any]:
+    yield from islice(items, count)
+    for _ in items:
+        raise ValueError(f"{name} has more than {count:,} entries for {count:,} vectors")
 
 
 def distinct_ids(value: Ids, count: int) -> NDArray[np.int64]:
     """One id for each of `count` vectors."""
-    _require_order(value, "ids", count)
-    array = ids(value)
+    array = ids(_in_order(value, "ids", count))
     if len(array) != count:
         raise ValueError(f"ids has {len(array):,} entries for {count:,} vectors")
     if not (array[1:] > array[:-1]).all():
@@ -164,16 +163,21 @@ def distinct_ids(value: Ids, count: int) -> NDArray[np.int64]:
     return array
 
 
-def names(value: Iterable[str] | str, count: int) -> Sequence[str]:
+def names(value: Names, count: int) -> Sequence[str]:
+    """One text for each of `count` vectors. A path stands for its text."""
+    if isinstance(value, str | os.PathLike):
+        value = [value]
     if isinstance(value, bytes) or not isinstance(value, Iterable):
         raise TypeError(f"names must be a list of str, not {type(value).__name__}")
-    _require_order(value, "names", count)
-    texts = [value] if isinstance(value, str) else list(value)
+    texts: list[Any] = list(_in_order(value, "names", count))
     if len(texts) != count:
         raise ValueError(f"names has {len(texts):,} entries for {count:,} vectors")
     for row, text in enumerate(texts):
         if not isinstance(text, str):
-            raise TypeError(f"names at row {row} must be a str, not {type(text).__name__}")
+            text = os.fsdecode(text) if isinstance(text, os.PathLike) else unwrapped(text)
+            if not isinstance(text, str):
+                raise TypeError(f"names at row {row} must be a str, not {type(text).__name__}")
+            texts[row] = text
         if len(text) > MAX_NAME_LENGTH:
             raise ValueError(f"names at row {row} is over {MAX_NAME_LENGTH:,} characters long")
     return texts

@@ -1,16 +1,16 @@
 """The index: opening, building and changing it. Its read operators are in `_operators`."""
 
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from rtree_engine import _arguments, _metadata
-from rtree_engine._arguments import Ids, PathLike
+from rtree_engine import _arguments, _collection, _metadata
+from rtree_engine._arguments import Ids, Names, PathLike, Vectors
 from rtree_engine._operators import Operators
 from rtree_engine._progress import Progress
 from rtree_engine._storage.folder import new_index_folder
@@ -64,9 +64,9 @@ class Index(Operators):
     def build(
         cls,
         path: PathLike,
-        vectors: ArrayLike,
+        vectors: Vectors,
         ids: Ids | None = None,
-        names: Iterable[str] | None = None,
+        names: Names | None = None,
         *,
         metadata: Mapping[str, bytes] | None = None,
         node_capacity: int | None = None,
@@ -75,14 +75,15 @@ class Index(Operators):
     ) -> Self:
         """Bulk load `(n, dim)` vectors into a new index, whole or not at all, and open it.
 
-        Ids default to 0..n-1. A mapped array is streamed. `node_capacity` makes nodes smaller
-        than a page allows, for experiments. `progress(done, total)` is called as items are placed.
+        Ids default to 0..n-1. A mapped array, or a generator of rows or batches, need not fit in
+        memory. `node_capacity` makes nodes smaller than a page allows, for experiments.
+        `progress(done, total)` is called as items are placed.
         """
         folder_path, pool_pages = _arguments.path(path), _pool_size(pool_pages)
         if node_capacity is not None:
             node_capacity = _arguments.integer(node_capacity, "node_capacity", MIN_CAPACITY)
         with new_index_folder(folder_path) as folder:
-            array = _arguments.collection(vectors)
+            array = _collection.gather(vectors, folder.path)
             count, dim = array.shape
             contents = Contents(
                 array,
@@ -179,7 +180,7 @@ class Index(Operators):
             yield self
 
     def insert(
-        self, vectors: ArrayLike, ids: Ids | None = None, names: Iterable[str] | None = None
+        self, vectors: Vectors, ids: Ids | None = None, names: Names | None = None
     ) -> NDArray[np.int64]:
         """Add one vector or several, atomically, and return their ids.
 
@@ -197,7 +198,7 @@ class Index(Operators):
             update.add(draft, reader, rows, new, texts)
         return new
 
-    def upsert(self, vectors: ArrayLike, ids: Ids, names: Iterable[str] | None = None) -> None:
+    def upsert(self, vectors: Vectors, ids: Ids, names: Names | None = None) -> None:
         """Add or replace items, atomically. Without `names`, a replaced item keeps its name."""
         rows = np.atleast_2d(_arguments.points(vectors, "vectors", self._dim))
         given = _arguments.distinct_ids(ids, len(rows))

@@ -12,13 +12,13 @@ PACKAGE = Path(rtree_engine.__file__).parent
 
 # From the bottom up. Names on one line may not import each other.
 LAYERS = """
-    errors _cores _extras _progress
+    errors _arrays _cores _extras _progress
     _geometry _stored
     _storage
     _tree
     _query
-    _arguments
-    _weights _metadata
+    _arguments _limits
+    _collection _weights _metadata
     regions
     _operators
     session

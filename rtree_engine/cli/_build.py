@@ -5,7 +5,7 @@ import errno
 from pathlib import Path
 
 from rtree_engine import Index
-from rtree_engine._storage import folder
+from rtree_engine._limits import INDEX_FILES, holds_index
 from rtree_engine.cli._arguments import Commands, add_command, add_index
 from rtree_engine.cli._inputs import (
     FILE_OPTIONS,
@@ -52,7 +52,7 @@ def _check_place(args: argparse.Namespace) -> None:
         reason = "it is a file, and an index is a new folder; the order is SOURCE INDEX"
     elif _holds_other_files(args.index):
         reason = "it holds other files, and an index needs a folder of its own; name a new one"
-    elif (args.index / folder.DATA).exists():
+    elif holds_index(args.index):
         reason = "an index is already there; extend it with 'add', or delete it first"
     else:
         return
@@ -61,8 +61,7 @@ def _check_place(args: argparse.Namespace) -> None:
 
 def _holds_other_files(place: Path) -> bool:
     """Whoever later deletes the index would delete those with it."""
-    harmless = (folder.DATA, folder.LMDB_LOCK, folder.WRITE_LOCK, folder.READY, folder.SCRATCH)
-    return any(entry.name not in (*harmless, "lost+found") for entry in place.glob("[!.]*"))
+    return any(entry.name not in (*INDEX_FILES, "lost+found") for entry in place.glob("[!.]*"))
 
 
 def _from_file(args: argparse.Namespace) -> Index:

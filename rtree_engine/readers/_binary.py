@@ -8,7 +8,7 @@ from typing import IO, Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._storage.header import MAX_DIM
+from rtree_engine._limits import MAX_DIM
 from rtree_engine.readers._items import row_blocks
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._source import map_array

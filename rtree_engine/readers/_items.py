@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._geometry.limits import MAX_COORDINATE
-from rtree_engine._storage.header import MAX_DIM
+from rtree_engine._limits import MAX_COORDINATE, MAX_DIM
 
 _BLOCK_VALUES = 1 << 20
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
-from rtree_engine._storage.header import MAX_DIM
+from rtree_engine._limits import MAX_DIM
 from rtree_engine.readers._cells import as_integer, is_list, is_missing, is_number
 from rtree_engine.readers._columns import Column, Kind, counts_up
 from rtree_engine.readers._headings import (
