@@ -14,7 +14,7 @@ from rtree_engine._geometry.limits import is_ready
 from rtree_engine._query import sample, select
 from rtree_engine._query.batch import nearest_batch
 from rtree_engine._query.nearest import Nearest
-from rtree_engine._storage.header import FORMAT_VERSION, Header
+from rtree_engine._storage.header import Header
 from rtree_engine._storage.reader import Reader
 from rtree_engine._tree import locate, update
 from rtree_engine.regions import Region, prepare
@@ -86,7 +86,7 @@ class Operators(ABC):
             "pages": header.pages,
             "leaf_capacity": header.capacities[0],
             "inner_capacity": header.capacities[1],
-            "format_version": FORMAT_VERSION,
+            "format_version": header.version,
             "revision": header.revision,
         }
 

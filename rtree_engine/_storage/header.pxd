@@ -5,10 +5,12 @@ from rtree_engine._storage.page cimport Layout
 
 cdef class Header:
     cdef Layout layout
+    cdef public uint32_t version
     cdef public uint64_t commit, revision
     cdef public int64_t items, pages, names, metadata_records
     cdef public uint32_t root, height, id_root, id_height, next_page
     cdef public uint32_t slots, free_slot_page, fitted_on, basis_checksum
-    cdef public object space
+    cdef public uint32_t value_root, value_height
+    cdef public object space, catalog
 
     cdef uint32_t new_page(self) except 0

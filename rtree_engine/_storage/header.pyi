@@ -6,6 +6,7 @@ MAX_ITEMS: int
 MIN_CAPACITY: int
 
 class Header:
+    version: int
     commit: int
     revision: int
     items: int
@@ -21,6 +22,8 @@ class Header:
     free_slot_page: int
     fitted_on: int
     basis_checksum: int
+    value_root: int
+    value_height: int
     space: KeySpace | None
     @staticmethod
     def empty(dim: int, node_capacity: int | None) -> Header: ...
@@ -40,3 +43,9 @@ class Header:
     def capacities(self) -> tuple[int, int, int]: ...
     @property
     def vector_pages(self) -> int: ...
+    @property
+    def code_dim(self) -> int: ...
+    @property
+    def code_pages(self) -> int: ...
+    @property
+    def label_pages(self) -> int: ...

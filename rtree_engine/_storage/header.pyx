@@ -8,16 +8,23 @@ from rtree_engine._storage import records
 from rtree_engine._storage.page import capacities
 from rtree_engine.errors import CorruptIndexError, FormatVersionError
 
-from rtree_engine._storage.page cimport LAST_NUMBER, MAX_HEIGHT, PAGE_FLOATS
+from rtree_engine._storage.page cimport (
+    BLOCK_SLOTS, LAST_NUMBER, MAX_HEIGHT, PAGE_FLOATS, PAGE_LABELS, PAGE_STRIPS, STRIP_DIM,
+)
 
 MAGIC = b"RTREEENG"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_DIM = 16384
 MAX_ITEMS = 2**31 - 1
 MIN_CAPACITY = 4
 
 PREAMBLE = struct.Struct("<8sI")
-FIELDS = struct.Struct("<5I2Q4q9I")
+#: By format version. Each adds fields at the end, which are zero in an index of an earlier one.
+FIELDS = {1: struct.Struct("<5I2Q4q9I"), 2: struct.Struct("<5I2Q4q9I 3I")}
+
+
+cdef int strips_for(int dim) noexcept:
+    return (dim + STRIP_DIM - 1) // STRIP_DIM
 
 
 cdef class Header:
@@ -30,7 +37,8 @@ cdef class Header:
         leaf, inner, ids = capacities(key_dim, key_dim < dim)
         if node_capacity is not None:
             leaf, inner, ids = [min(most, node_capacity) for most in (leaf, inner, ids)]
-        header.layout = Layout(dim, key_dim, key_dim < dim, leaf, inner, ids)
+        header.layout = Layout(dim, key_dim, key_dim < dim, leaf, inner, ids, 0)
+        header.version = FORMAT_VERSION
         header.next_page = header.commit = 1
         return header
 
@@ -49,20 +57,23 @@ cdef class Header:
                 f"{FORMAT_VERSION}: install a newer one"
             )
         cdef Header header = Header()
-        if version < 1 or len(data) != PREAMBLE.size + FIELDS.size:
+        if version < 1 or len(data) != PREAMBLE.size + FIELDS[version].size:
             raise CorruptIndexError("the header is malformed")
-        header._assign(FIELDS.unpack_from(data, PREAMBLE.size))
+        newest = FIELDS[FORMAT_VERSION]
+        header._assign(newest.unpack(data[PREAMBLE.size:].ljust(newest.size, b"\0")))
+        header.version = version
         if not header._is_possible(stored_records):
             raise CorruptIndexError("the header describes an index that this file cannot hold")
         return header
 
     def encode(self):
-        return PREAMBLE.pack(MAGIC, FORMAT_VERSION) + FIELDS.pack(*self._fields())
+        fields = FIELDS[FORMAT_VERSION].pack(*self._fields())
+        return PREAMBLE.pack(MAGIC, self.version) + fields[:FIELDS[self.version].size]
 
     def copy(self):
         cdef Header header = Header()
         header._assign(self._fields())
-        header.space = self.space
+        header.version, header.space, header.catalog = self.version, self.space, self.catalog
         return header
 
     def _fields(self):
@@ -71,16 +82,18 @@ cdef class Header:
             self.commit, self.revision, self.items, self.pages, self.names, self.metadata_records,
             self.root, self.height, self.id_root, self.id_height, self.next_page,
             self.slots, self.free_slot_page, self.fitted_on, self.basis_checksum,
+            self.code_dim, self.value_root, self.value_height,
         )
 
     def _assign(self, fields):
         dim, key_dim, leaf, inner, ids = [min(value, 1 << 20) for value in fields[:5]]
-        self.layout = Layout(dim, key_dim, key_dim < dim, leaf, inner, ids)
         (
             self.commit, self.revision, self.items, self.pages, self.names, self.metadata_records,
             self.root, self.height, self.id_root, self.id_height, self.next_page,
             self.slots, self.free_slot_page, self.fitted_on, self.basis_checksum,
+            code_dim, self.value_root, self.value_height,
         ) = fields[5:]
+        self.layout = Layout(dim, key_dim, key_dim < dim, leaf, inner, ids, code_dim // STRIP_DIM)
 
     def _is_possible(self, int64_t stored_records):
         cdef Layout layout = self.layout
@@ -99,8 +112,10 @@ cdef class Header:
             and 0 <= self.metadata_records <= stored_records
             and 1 <= self.height <= MAX_HEIGHT
             and 1 <= self.id_height <= MAX_HEIGHT
+            and self.value_height <= MAX_HEIGHT
             and self.next_page > 0
-            and self.vector_pages <= self.pages
+            and layout.code_strips in (0, layout.wide * strips_for(layout.dim))
+            and self.vector_pages + self.code_pages + self.label_pages <= self.pages
         )
 
     def set_space(self, space, fitted_on):
@@ -145,3 +160,17 @@ cdef class Header:
     @property
     def vector_pages(self):
         return (<int64_t>self.slots * self.layout.dim + PAGE_FLOATS - 1) // PAGE_FLOATS
+
+    @property
+    def code_dim(self):
+        """How many coordinates a vector's code has; 0 if the index has no codes."""
+        return self.layout.code_strips * STRIP_DIM
+
+    @property
+    def code_pages(self):
+        cdef int64_t blocks = (<int64_t>self.slots + BLOCK_SLOTS - 1) // BLOCK_SLOTS
+        return (blocks * self.layout.code_strips + PAGE_STRIPS - 1) // PAGE_STRIPS
+
+    @property
+    def label_pages(self):
+        return (<int64_t>self.slots + PAGE_LABELS - 1) // PAGE_LABELS if self.code_dim else 0

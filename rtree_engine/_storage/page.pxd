@@ -21,9 +21,16 @@ cdef enum:
     IDS = 2
     VECTORS = 3
     FREE_SLOTS = 4
+    CODES = 5             # these two are laid out in code_page.pxd
+    LABELS = 6
+    VALUES = 7
 
 cdef enum:
-    LAST_NUMBER = 0x7FFFFFFF    # of the pages that are not vector pages
+    LAST_NUMBER = 0x7FFFFFFF    # of the pages that other pages point to
+    STRIP_DIM = 32              # a code is padded to a multiple of this
+    PAGE_STRIPS = 15
+    BLOCK_SLOTS = 16
+    PAGE_LABELS = 144
 
 
 cdef struct Page:
@@ -42,6 +49,7 @@ cdef struct Layout:
     int leaf_capacity
     int inner_capacity
     int id_capacity
+    int code_strips    # to a block of slots; 0 in an index without codes
 
 
 cdef inline char* body(const Page* page) noexcept nogil:
@@ -135,9 +143,28 @@ cdef inline uint32_t* id_values(const Page* page) noexcept nogil:
     return <uint32_t*>(body(page) + 8 * MAX_ID_ENTRIES)
 
 
-cdef inline uint32_t top_bit() noexcept nogil:
-    """Marks a vector page's number, and the id-map value of an item that has a name."""
+cdef inline uint32_t named_bit() noexcept nogil:
+    """Marks the id-map value of an item that has a name."""
     return <uint32_t>1 << 31
+
+
+cdef inline uint32_t vector_page_number(uint32_t index) noexcept nogil:
+    return 0x80000000U + index
+
+
+cdef inline uint32_t code_page_number(uint32_t index) noexcept nogil:
+    return 0xC0000000U + index
+
+
+cdef inline uint32_t label_page_number(uint32_t index) noexcept nogil:
+    return 0xE0000000U + index
+
+
+cdef inline int kind_by_number(uint32_t number) noexcept nogil:
+    """The pages of slots are found by arithmetic, so their numbers tell their kind; else 0."""
+    if number < code_page_number(0):
+        return VECTORS if number > LAST_NUMBER else 0
+    return CODES if number < label_page_number(0) else LABELS
 
 
 cdef inline uint16_t* upper_halves(const Page* page) noexcept nogil:

@@ -17,7 +17,7 @@ if sys.byteorder != "little":
     raise ImportError("rtree_engine needs a little-endian machine")
 
 #: In an id-map value, marks an item that has a name; the other bits are its leaf.
-NAMED = top_bit()
+NAMED = named_bit()
 
 
 def capacities(int key_dim, bint wide):
@@ -61,9 +61,12 @@ cdef int verify(bytes data, uint32_t number, const Layout* layout) except -1:
     cdef int entry
     if page.checksum != checksum(page, number):
         damaged(number, "fails its checksum")
-    if not NODE <= page.kind <= FREE_SLOTS or page.level >= MAX_HEIGHT:
+    if not NODE <= page.kind <= LABELS or page.level >= MAX_HEIGHT:
         damaged(number, "is of no known kind")
-    if (page.kind == VECTORS) != (number >= top_bit()):
+    cdef int kind = kind_by_number(number)
+    if kind and not layout.code_strips:
+        kind = VECTORS    # which may then use all the high numbers
+    if kind != (page.kind if page.kind in (VECTORS, CODES, LABELS) else 0):
         damaged(number, "is not of the kind that its number says")
     if page.count > capacity_of(page, layout):
         damaged(number, "claims more entries than fit")

@@ -41,8 +41,8 @@ cdef struct Table:
 
 
 cdef inline uint32_t* bucket(const Table* table, uint32_t number) noexcept nogil:
-    # Pages of either kind are numbered densely; vector pages start halfway along.
-    return table.buckets + ((number + (number >> 31) * (table.mask >> 1)) & table.mask)
+    # Each range of page numbers is dense, and starts at a place of its own.
+    return table.buckets + ((number + (number >> 29) * (table.mask >> 3)) & table.mask)
 
 
 cdef inline bint holds(Frame* frame, uint32_t number, uint64_t commit) noexcept nogil:

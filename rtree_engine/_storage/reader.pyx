@@ -4,12 +4,13 @@ import threading
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int32_t
 from libc.stdlib cimport free, malloc
 
 from rtree_engine._geometry.kernels cimport simd
 from rtree_engine._storage.page cimport (
     NODE, PAGE_FLOATS, VECTORS, damaged, inner_children, items_before, items_under, leaf_key,
-    leaf_slots, node_items, page_key, top_bit, upper_halves, verify,
+    leaf_slots, node_items, page_key, upper_halves, vector_page_number, verify,
 )
 from rtree_engine._storage.pool cimport (
     PIN_COUNT, Frame, atomic_or, atomic_store, find_frame, holds,
@@ -146,7 +147,7 @@ cdef class Reader:
                 data = self.snapshot.stored(page_key(number)) if number else None
                 verify(data, number, &self.layout)
                 # Only a reader that could take no lock can be overtaken by a writer.
-                if 0 < <uint32_t>((<const Page*><char*>data).commit - self.commit) < top_bit():
+                if <int32_t>((<const Page*><char*>data).commit - self.commit) > 0:
                     damaged(number, "is newer than the commit being read")
                 self.reads += 1
                 index = self.pool.install(number, self.commit, data)
@@ -177,14 +178,14 @@ cdef class Reader:
     cdef const uint16_t* peek_slot(self, uint32_t slot, int start) noexcept nogil:
         """Likewise for a wide vector's upper halves, from coordinate `start` on."""
         cdef uint64_t position = <uint64_t>slot * self.layout.dim + start
-        cdef const char* data = self.peek(top_bit() | <uint32_t>(position // PAGE_FLOATS))
+        cdef const char* data = self.peek(vector_page_number(position // PAGE_FLOATS))
         return upper_halves(<const Page*>data) + position % PAGE_FLOATS if data else NULL
 
     cdef const uint16_t* segment(self, uint32_t slot, int start, int* length) except NULL nogil:
         """The upper halves of as much of a wide vector, from `start` on, as lies in one page."""
         cdef uint64_t position = <uint64_t>slot * self.layout.dim + start
         cdef int offset = position % PAGE_FLOATS
-        cdef uint32_t number = top_bit() | <uint32_t>(position // PAGE_FLOATS)
+        cdef uint32_t number = vector_page_number(position // PAGE_FLOATS)
         cdef const char* following
         if slot >= self.header.slots:
             damaged(number, "is asked for a vector slot that does not exist")

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint32_t
 
-from rtree_engine._storage.page cimport damaged, minimum_fill, top_bit
+from rtree_engine._storage.page cimport damaged, minimum_fill, named_bit
 from rtree_engine._storage.reader cimport Reader
 from rtree_engine._tree.editor cimport Editor
 from rtree_engine._tree.idmap cimport remove_id, value_of
@@ -24,9 +24,9 @@ def delete_items(Reader reader not None, const int64_t[::1] ids):
         value = value_of(editor, ids[row])
         if not value:
             continue
-        if value & top_bit():
+        if value & named_bit():
             named.append(ids[row])
-        leaf = editor.node(value & ~top_bit(), 0)
+        leaf = editor.node(value & ~named_bit(), 0)
         entry = leaf.find(ids[row])
         if editor.layout.wide:
             release_slot(editor, leaf.payloads[entry])

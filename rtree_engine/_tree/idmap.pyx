@@ -8,7 +8,7 @@ from libc.stdint cimport INT64_MIN
 from libc.string cimport memcpy, memmove
 
 from rtree_engine._storage.page cimport (
-    IDS, MAX_HEIGHT, Page, damaged, id_keys, id_values, top_bit,
+    IDS, MAX_HEIGHT, Page, damaged, id_keys, id_values, named_bit,
 )
 from rtree_engine._storage.reader cimport IDS_PIN
 
@@ -95,7 +95,7 @@ cdef int put_id(Editor editor, int64_t item, uint32_t value) except -1:
     cdef int capacity = editor.layout.id_capacity
     descend(editor, item, &path)
     if path.value:
-        value |= path.value & top_bit()
+        value |= path.value & named_bit()
         if path.value != value:
             id_values(editor.edit(path.pages[0], IDS))[path.places[0]] = value
         return 0

@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint32_t, uint8_t
 
 from rtree_engine._geometry.kernels cimport simd
-from rtree_engine._storage.page cimport ENTRY_ROOM, top_bit
+from rtree_engine._storage.page cimport ENTRY_ROOM, named_bit
 from rtree_engine._storage.reader cimport Reader
 from rtree_engine._tree.idmap cimport put_id
 from rtree_engine._tree.node cimport new_node
@@ -26,7 +26,7 @@ def insert_items(Reader reader not None, const float[:, ::1] vectors, const floa
         source.count = 0
         source.add(&keys[row, 0], NULL, ids[row], slot)
         if named[row]:
-            put_id(editor, ids[row], top_bit())
+            put_id(editor, ids[row], named_bit())
             editor.header.names += 1
         insert_entry(editor, source, 0)
         editor.header.items += 1

@@ -8,7 +8,8 @@ from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memcpy
 
 from rtree_engine._storage.page cimport (
-    FREE_SLOTS, IDS, NODE, VECTORS, Page, free_slots, id_keys, id_values, minimum_fill, top_bit,
+    FREE_SLOTS, IDS, NODE, VECTORS, Page, free_slots, id_keys, id_values, minimum_fill,
+    vector_page_number,
 )
 from rtree_engine._storage.reader cimport NODE_PIN, Reader
 from rtree_engine._tree.node cimport Node, decode_node
@@ -57,8 +58,8 @@ def read_free_slots(Reader reader not None, uint32_t number):
 
 def touch_vector_page(Reader reader not None, uint32_t index):
     """Verify the index-th vector page, and return its number."""
-    reader.page(NODE_PIN, top_bit() | index, VECTORS)
-    return top_bit() | index
+    reader.page(NODE_PIN, vector_page_number(index), VECTORS)
+    return vector_page_number(index)
 
 
 def read_vectors(Reader reader not None, const uint32_t[::1] slots):

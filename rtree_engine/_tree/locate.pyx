@@ -8,7 +8,7 @@ import numpy as np
 from libc.string cimport memcpy
 
 from rtree_engine._storage.page cimport (
-    NODE, damaged, inner_children, inner_ends, items_before, leaf_ids, top_bit,
+    NODE, damaged, inner_children, inner_ends, items_before, leaf_ids, named_bit,
 )
 from rtree_engine._storage.reader cimport NODE_PIN, PATH_PIN, child_of
 from rtree_engine._tree.idmap cimport look_up
@@ -41,7 +41,7 @@ cdef int place_of(Reader reader, int64_t item, Place* place) except -1 nogil:
     cdef int entry
     if not value:
         return 0
-    place.number = value & ~top_bit()
+    place.number = value & ~named_bit()
     place.leaf = reader.page(NODE_PIN, place.number, NODE)
     if not place.leaf.level:
         for entry in range(place.leaf.count):
@@ -86,7 +86,7 @@ def id_map_values(Reader reader not None, const int64_t[::1] ids):
     with nogil:
         for row in range(ids.shape[0]):
             out[row] = look_up(reader, ids[row])
-    return values != 0, values >= top_bit()
+    return values != 0, values >= named_bit()
 
 
 def vectors_of(Reader reader not None, const int64_t[::1] ids):

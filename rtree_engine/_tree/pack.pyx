@@ -7,7 +7,7 @@ from libc.stdint cimport INT64_MIN, int64_t, uint32_t
 from rtree_engine._storage.header cimport Header
 from rtree_engine._storage.page cimport (
     IDS, PAGE_FLOATS, VECTORS, Page, blank_page, id_keys, id_values, page_key, seal, set_floats,
-    top_bit,
+    vector_page_number,
 )
 from rtree_engine._tree.node cimport Node, new_node
 
@@ -92,7 +92,7 @@ cdef class Packer:
             if self.floats_filled == PAGE_FLOATS or (
                 not left and self.header.slots == self.plan.items
             ):
-                self._write(self.vector_page, top_bit() | self.vector_pages)
+                self._write(self.vector_page, vector_page_number(self.vector_pages))
                 self.vector_pages, self.floats_filled = self.vector_pages + 1, 0
                 self.header.pages += 1
 

@@ -4,7 +4,7 @@ from libc.stdint cimport uint64_t
 
 from rtree_engine._storage.page cimport (
     FREE_SLOTS, LAST_NUMBER, MAX_FREE_SLOTS, PAGE_FLOATS, VECTORS, Page, damaged, free_slots,
-    set_floats, top_bit,
+    set_floats, vector_page_number,
 )
 
 
@@ -18,7 +18,7 @@ cdef int64_t take_slot(Editor editor) except -1:
         if editor.header.vector_pages > LAST_NUMBER:
             raise ValueError("the index has reached its limit of 8 TB of vectors")
         for number in range(had, editor.header.vector_pages):
-            editor.create(top_bit() | number, VECTORS, 0)
+            editor.create(vector_page_number(number), VECTORS, 0)
             editor.header.pages += 1
         return editor.header.slots - 1
     page = editor.edit(number, FREE_SLOTS)
@@ -40,7 +40,7 @@ cdef int64_t store_vector(Editor editor, const float* vector) except -1:
     while left:
         offset = position % PAGE_FLOATS
         length = min(left, PAGE_FLOATS - offset)
-        page = editor.edit(top_bit() | <uint32_t>(position // PAGE_FLOATS), VECTORS)
+        page = editor.edit(vector_page_number(position // PAGE_FLOATS), VECTORS)
         set_floats(page, offset, vector, length)
         vector, position, left = vector + length, position + length, left - length
     return slot

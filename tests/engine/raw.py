@@ -20,6 +20,7 @@ HEADER = np.dtype(
     + [(name, "<u8") for name in ("commit", "revision", "items", "pages", "names", "metadata")]
     + [(name, "<u4") for name in ("root", "height", "id_root", "id_height", "next_page")]
     + [(name, "<u4") for name in ("slots", "free_slot_page", "fitted_on", "basis_checksum")]
+    + [(name, "<u4") for name in ("code_dim", "value_root", "value_height")]
 )
 
 
