@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtree_engine import _arguments
-from rtree_engine._query.metric import Metric
+from rtree_engine._query.metric import KINDS, Metric
 
 MAX_WEIGHT = 1e100
 
-_PLAIN = {"l2": Metric(False), "l1": Metric(True)}
+_PLAIN = {name: Metric(name) for name in KINDS}
 
 
 def vector(value: ArrayLike, name: str, count: int) -> NDArray[np.float64]:
@@ -44,7 +44,7 @@ def metric(
             raise ValueError("weights may be a matrix only with metric='l2'")
         else:
             diagonal, factor = _factored(array.astype(np.float64), dim)
-    return Metric(name == "l1", diagonal, factor, nearest_of_any, point_weights)
+    return Metric(name, diagonal, factor, nearest_of_any, point_weights)
 
 
 def _factored(

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,8 @@ from rtree_engine._query.nearest import Nearest
 from rtree_engine._query.where import Where
 from rtree_engine._storage.reader import Reader
 
-_WORTH_ORDERING = 32
-_MOST_ROWS_PER_SHARE = 128
+_WORTH_ORDERING = 32  # fewer queries seldom meet on a page
+_MOST_ROWS_PER_SHARE = 128  # so that an error or Ctrl-C soon stops the other threads
 
 Rows = NDArray[np.intp]
 
@@ -61,9 +61,8 @@ def _share(searchers: list[Nearest], rows: Rows, task: Callable[[Nearest, Rows],
 
     def work(searcher: Nearest) -> None:
         try:
-            with suppress(IndexError):
-                while True:
-                    task(searcher, shares.popleft())
+            while (share := _take(shares)) is not None:
+                task(searcher, share)
         finally:
             shares.clear()
 
@@ -72,3 +71,10 @@ def _share(searchers: list[Nearest], rows: Rows, task: Callable[[Nearest, Rows],
         work(searchers[0])
         for other in others:
             other.result()
+
+
+def _take(shares: deque[Rows]) -> Rows | None:
+    try:
+        return shares.popleft()
+    except IndexError:
+        return None

@@ -2,10 +2,13 @@
 
 cimport cython
 from libc.math cimport INFINITY, NAN
-from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport UINT64_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from rtree_engine._geometry.buffers cimport Buffer
+
+cdef enum:
+    SETTLING_STEPS = 8    # further ordered steps, for each taken before k items were found
 
 
 cdef struct Pending:
@@ -17,9 +20,10 @@ cdef struct Pending:
 
 
 cdef inline uint64_t ticket_for(float bound, size_t index) noexcept nogil:
-    """Non-negative floats order as their bits do, so one integer holds priority and index."""
+    """One integer that orders as the bound does, and holds the entry's index too."""
     cdef uint32_t bits = 0
     memcpy(&bits, &bound, sizeof(bits))
+    bits ^= <uint32_t>(<int32_t>bits >> 31) | 0x80000000U    # negative floats count downward
     return <uint64_t>bits << 32 | index
 
 
@@ -63,8 +67,8 @@ cdef class Frontier:
             sift_up(<uint64_t*>self.heap.data, self.heap.size - 1, ticket)
         return 0
 
-    cdef inline const Pending* take(self, float limit) noexcept nogil:
-        """The next entry whose bound is within the limit, valid until an `add`; else NULL."""
+    cdef inline const Pending* take(self, float cutoff) noexcept nogil:
+        """The next entry whose bound is within the cutoff, valid until an `add`; else NULL."""
         cdef Pending* entries = <Pending*>self.entries.data
         cdef size_t index
         if self.ordered_steps:
@@ -72,23 +76,23 @@ cdef class Frontier:
                 return NULL
             self.heap.size -= 1
             index = <uint32_t>pop_least(<uint64_t*>self.heap.data, self.heap.size)
-            if not entries[index].bound <= limit:
+            if not entries[index].bound <= cutoff:
                 return NULL
             entries[index].bound = NAN    # so that a sweep passes it by
-            # The longer it takes to find a first limit, the longer that will take to settle.
-            self.ordered_steps += 8 if limit == INFINITY else -1
+            # The longer it takes to find a first cutoff, the longer that will take to settle.
+            self.ordered_steps += SETTLING_STEPS if cutoff == INFINITY else -1
             return entries + index
-        self._skip_beyond(limit)
+        self._skip_beyond(cutoff)
         if self.cursor == self.entries.size:
             return NULL
         index = self.cursor
         self.cursor += 1
-        self._skip_beyond(limit)
+        self._skip_beyond(cutoff)
         return entries + index
 
-    cdef inline void _skip_beyond(self, float limit) noexcept nogil:
+    cdef inline void _skip_beyond(self, float cutoff) noexcept nogil:
         cdef const Pending* entries = <const Pending*>self.entries.data
-        while self.cursor < self.entries.size and not entries[self.cursor].bound <= limit:
+        while self.cursor < self.entries.size and not entries[self.cursor].bound <= cutoff:
             self.cursor += 1
 
     cdef inline const Pending* upcoming(self) noexcept nogil:

@@ -1,6 +1,6 @@
 """The queue of a k-NN search: nearest first, and later in order of arrival.
 
-A search that has gone on for long has all but found its limit. Order then saves few reads and
+A search that has gone on for long has all but found its reach. Order then saves few reads and
 costs a heap operation and a jump in memory for each, so the rest are simply swept.
 """
 
@@ -9,8 +9,8 @@ cimport cython
 from rtree_engine._geometry.buffers cimport new_buffer
 
 cdef enum:
-    LEAST_ORDERED_STEPS = 256
-    ORDERED_SHARE = 32    # of the index's pages
+    LEAST_ORDERED_STEPS = 256    # a search that the tree serves well ends within these
+    ORDERED_SHARE = 32           # of the index's pages, as a larger tree takes longer to settle
 
 
 @cython.final

@@ -1,4 +1,4 @@
 from rtree_engine._query.where cimport Where
 from rtree_engine._storage.reader cimport Reader
 
-cdef int narrow(Reader reader, Where where) except -1
+cdef int follow_region(Reader reader, Where where) except -1

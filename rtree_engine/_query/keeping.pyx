@@ -14,7 +14,7 @@ from rtree_engine._storage.pool cimport find_frame
 from rtree_engine._storage.reader cimport NODE_PIN, Keeper
 
 
-cdef int narrow(Reader reader, Where where) except -1:
+cdef int follow_region(Reader reader, Where where) except -1:
     """Called as an operator starts. Reads nothing, and counts nothing."""
     cdef Keeper keeper = reader.keeper
     if keeper is None or not where.test_count:

@@ -179,7 +179,7 @@ cdef class Sampler:
         while self.is_open(&branch):
             if branch.verdict == OUTSIDE or self.reader.is_barren(branch.subtree.page):
                 return False
-            self.reader.spend(self.where.cost + 1)
+            self.reader.allow_interrupt(self.where.cost + 1)
             page = self.reader.node(NODE_PIN, branch.subtree)
             if not page.level:
                 entry = rank - branch.subtree.first

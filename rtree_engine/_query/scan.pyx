@@ -75,7 +75,7 @@ cdef class DistanceScan:
         cdef Py_ssize_t point
         cdef const float* vector
         cdef float[BOX_ROOM] columns
-        self.reader.spend(self.points.shape[0] * (dim // self.reader.layout.key_dim))
+        self.reader.allow_interrupt(self.points.shape[0] * (dim // self.reader.layout.key_dim))
         if self.reader.layout.wide:
             for entry in range(leaf.count):
                 vector = self.reader.vector(leaf, entry)

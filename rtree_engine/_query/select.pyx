@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 
 from rtree_engine._geometry.buffers cimport new_buffer
 from rtree_engine._query.constraints cimport INSIDE, OUTSIDE, UNDECIDED
-from rtree_engine._query.keeping cimport narrow
+from rtree_engine._query.keeping cimport follow_region
 from rtree_engine._storage.page cimport ENTRY_ROOM, leaf_ids
 from rtree_engine._storage.reader cimport NODE_PIN, child_of
 
@@ -59,7 +59,7 @@ cdef int branches_of(Reader reader, Where where, Branch branch, Branch* out) exc
     cdef const Page* page = reader.node(NODE_PIN, branch.subtree)
     cdef uint8_t[ENTRY_ROOM] verdicts
     cdef int entry, found = 0
-    reader.spend(where.cost + 1)
+    reader.allow_interrupt(where.cost + 1)
     where.judge(reader, page, branch.verdict, verdicts)
     for entry in range(page.count):
         if verdicts[entry] != OUTSIDE:
@@ -76,7 +76,7 @@ cdef class Selection:
         self.reader, self.where = reader, where
         self.runs = new_buffer(sizeof(Run))
         self.ids = new_buffer(sizeof(int64_t)) if with_ids else None
-        narrow(reader, where)
+        follow_region(reader, where)
         if where.included is not None:
             if where.included.is_small(reader, LISTED_SHARE):
                 self.listed = where.included.resolve(reader)
@@ -111,7 +111,7 @@ cdef class Selection:
                            const uint32_t* ranks) except -1 nogil:
         cdef uint8_t[ENTRY_ROOM] members
         cdef int entry
-        self.reader.spend(self.where.cost + 1)
+        self.reader.allow_interrupt(self.where.cost + 1)
         self.where.find_members(self.reader, leaf, branch.subtree.page, branch.verdict, members)
         for entry in range(leaf.count):
             if members[entry]:

@@ -61,7 +61,7 @@ cdef class Reader:
     cdef ptrdiff_t to_next_page    # bytes from that vector page to the next, for prefetching
     cdef IntSet barren
 
-    cdef inline int spend(self, size_t passes) except -1 nogil:
+    cdef inline int allow_interrupt(self, size_t passes) except -1 nogil:
         """Book work worth about so many passes over a page, and now and then let Ctrl-C in."""
         self.spent += passes
         if self.spent < PASSES_BETWEEN_SIGNALS:

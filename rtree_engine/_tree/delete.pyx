@@ -20,7 +20,7 @@ def delete_items(Reader reader not None, const int64_t[::1] ids):
     cdef int entry
     named = []
     for row in range(ids.shape[0]):
-        editor.breathe()
+        editor.allow_interrupt()
         value = value_of(editor, ids[row])
         if not value:
             continue

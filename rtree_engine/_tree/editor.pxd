@@ -26,5 +26,5 @@ cdef class Editor:
     cdef Page* edit(self, uint32_t number, int kind) except NULL
     cdef Page* create(self, uint32_t number, int kind, int level) except NULL
     cdef int drop(self, uint32_t number) except -1
-    cdef int breathe(self) except -1
+    cdef int allow_interrupt(self) except -1
     cdef int flush(self) except -1

@@ -81,7 +81,7 @@ cdef class Editor:
         self.header.pages -= 1
         return 0
 
-    cdef int breathe(self) except -1:
+    cdef int allow_interrupt(self) except -1:
         """Between items: let other threads and Ctrl-C have a turn."""
         self.steps += 1
         if self.steps % 512 == 0:
@@ -101,7 +101,7 @@ cdef class Editor:
                     parent = self.parent_of(node)
                     if parent is not None:
                         parent.describe_child(parent.find(node.number), node)
-                    self.breathe()
+                    self.allow_interrupt()
         for number, data in self.edited.items():
             self.draft.pages[number] = seal(data, number, commit)
         self.nodes, self.edited = {}, {}

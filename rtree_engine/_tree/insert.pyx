@@ -30,7 +30,7 @@ def insert_items(Reader reader not None, const float[:, ::1] vectors, const floa
             editor.header.names += 1
         insert_entry(editor, source, 0)
         editor.header.items += 1
-        editor.breathe()
+        editor.allow_interrupt()
     editor.flush()
 
 

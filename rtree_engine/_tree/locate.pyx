@@ -71,7 +71,7 @@ cdef int64_t rank_at(Reader reader, const Place* place) except -1 nogil:
 
 
 cdef int find(Reader reader, int64_t item, Place* place) except -1 nogil:
-    reader.spend(4)
+    reader.allow_interrupt(4)
     if not place_of(reader, item, place):
         with gil:
             raise KeyError(item)

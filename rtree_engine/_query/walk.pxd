@@ -1,0 +1,32 @@
+cimport cython
+from libc.stdint cimport uint32_t
+
+from rtree_engine._query.collector cimport Collector
+from rtree_engine._query.frontier cimport Frontier
+from rtree_engine._query.gauge cimport Gauge
+from rtree_engine._query.where cimport Where
+from rtree_engine._storage.page cimport Page
+from rtree_engine._storage.reader cimport Reader
+
+
+@cython.final
+cdef class Walk:
+    cdef Collector collector
+    cdef Reader reader
+    cdef Where where
+    cdef Gauge gauge
+    cdef Frontier frontier
+    cdef size_t page_cost        # of bounding and judging a page, in passes over it
+    cdef size_t futile_leaves    # in a row, of which the keys ruled out no entry
+
+    cdef void begin(self) noexcept nogil
+    cdef int add_root(self) except -1 nogil
+    cdef bint run(self, size_t steps) except -1 nogil
+    cdef int scan_leaf(self, const Page* leaf, int known) except -1 nogil
+    cdef int offer_entries(self, const Page* leaf, int known, const float* bounds, float above,
+                           float up_to) except -1 nogil
+    cdef uint32_t home(self) except? 0 nogil
+
+
+cdef Walk new_walk(Collector collector)
+cdef float roughly_kth_least(const float* values, int count, size_t k) noexcept nogil

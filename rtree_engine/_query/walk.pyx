@@ -1,0 +1,207 @@
+"""The best-first walk of the tree, which offers a collector whatever may lie within its reach.
+
+One queue orders nodes, and wide vectors still to be compared, by their bounds. The walk ends when
+the least bound is past the cutoff.
+"""
+
+cimport cython
+from libc.float cimport FLT_MAX
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint8_t, uint16_t
+
+from rtree_engine._geometry.kernels cimport simd
+from rtree_engine._query.constraints cimport OUTSIDE
+from rtree_engine._query.frontier cimport Pending, new_frontier
+from rtree_engine._storage.page cimport (
+    ENTRY_ROOM, inner_children, items_under, leaf_ids, leaf_slots,
+)
+from rtree_engine._storage.reader cimport NODE_PIN, Subtree, child_of, prefetch_tail
+
+cdef enum:
+    VECTOR = 255          # the level of a queued wide vector: one that no node has
+    QUEUED_DIM = 256      # a shorter vector costs less to compare than to queue
+    FUTILE_LEAVES = 16    # keys that fail so many leaves running are tried on one in so many
+    GROUPS = 32           # two of the widest registers, so that their minima need no memory
+
+
+cdef Walk new_walk(Collector collector):
+    cdef Walk walk = Walk.__new__(Walk)
+    walk.collector, walk.reader = collector, collector.reader
+    walk.where, walk.gauge = collector.where, collector.gauge
+    walk.frontier = new_frontier(walk.reader.header.pages)
+    walk.page_cost = walk.gauge.point_count + walk.where.cost
+    return walk
+
+
+@cython.final
+@cython.no_gc
+cdef class Walk:
+    """For each query: aim the collector, `begin`, `add_root` or scan some leaves, then `run`."""
+
+    cdef void begin(self) noexcept nogil:
+        self.frontier.reset()
+        self.futile_leaves = 0
+        self.gauge.aim_keys()
+
+    cdef int add_root(self) except -1 nogil:
+        cdef Subtree root = self.reader.root()
+        return self.frontier.add(
+            root.items, root.page, -INFINITY, root.level, self.collector.first_verdict()
+        )
+
+    cdef bint run(self, size_t steps) except -1 nogil:
+        """Visit up to so many nodes and queued vectors. False if it stopped short; it can go on."""
+        cdef const Pending* visit
+        for _ in range(steps):
+            visit = self.frontier.take(self.gauge.cutoff)
+            if not visit:
+                return True
+            self.reader.allow_interrupt(self.page_cost)
+            if visit.level == VECTOR:
+                self.collector.offer_wide(
+                    visit.place, next_slot(self, visit.place), visit.ref, visit.verdict
+                )
+            elif visit.level:
+                expand(self, node_of(self, visit), visit.verdict)
+            elif not self.reader.is_barren(visit.place):
+                self.scan_leaf(node_of(self, visit), visit.verdict)
+        return False
+
+    cdef int scan_leaf(self, const Page* leaf, int known) except -1 nogil:
+        """`known` is the region's verdict on the whole leaf."""
+        cdef float[ENTRY_ROOM] bounds
+        cdef float first = -INFINITY
+        cdef int entry
+        if self.futile_leaves >= FUTILE_LEAVES and self.futile_leaves % FUTILE_LEAVES:
+            prefetch_tail(next_page(self, leaf))
+            for entry in range(leaf.count):
+                bounds[entry] = -FLT_MAX
+            return take_wide(self, leaf, known, bounds)
+        if not self.gauge.bound_keys(leaf, bounds, next_page(self, leaf)):
+            self.futile_leaves = 0
+            return 0
+        if self.gauge.wide:
+            return take_wide(self, leaf, known, bounds)
+        if not self.collector.best.size and self.gauge.reach == INFINITY:
+            # The likeliest few go first, so that the reach starts short.
+            first = roughly_kth_least(bounds, leaf.count, self.collector.k)
+            self.offer_entries(leaf, known, bounds, -INFINITY, first)
+        return self.offer_entries(leaf, known, bounds, first, INFINITY)
+
+    cdef int offer_entries(self, const Page* leaf, int known, const float* bounds, float above,
+                           float up_to) except -1 nogil:
+        """Offer the entries whose bounds lie in (above, up_to] and within the cutoff."""
+        cdef uint8_t[ENTRY_ROOM] verdicts
+        cdef uint16_t[ENTRY_ROOM] near
+        cdef int i, entry
+        cdef int64_t item
+        cdef int count = simd.between(
+            bounds, leaf.count, above, min(up_to, self.gauge.cutoff), near
+        )
+        if count:
+            self.where.judge(self.reader, leaf, known, verdicts)
+        for i in range(count):
+            entry = near[i]
+            if bounds[entry] <= self.gauge.cutoff and verdicts[entry] != OUTSIDE:
+                item = leaf_ids(leaf)[entry]
+                if self.collector.admits(item):
+                    self.collector.offer(self.reader.vector(leaf, entry), item, verdicts[entry])
+        return 0
+
+    cdef uint32_t home(self) except? 0 nogil:
+        """Roughly the rank at which the query falls. Queries with close homes share pages."""
+        cdef float[ENTRY_ROOM] bounds
+        cdef const Page* page
+        cdef Subtree subtree = self.reader.root()
+        cdef int entry, nearest
+        while subtree.level:
+            self.reader.allow_interrupt(self.page_cost)
+            page, nearest = self.reader.node(NODE_PIN, subtree), 0
+            self.gauge.bound_boxes(page, bounds, <const char*>page)
+            for entry in range(page.count):
+                if bounds[entry] < bounds[nearest]:
+                    nearest = entry
+            subtree = child_of(page, subtree, nearest)
+        return subtree.first
+
+
+cdef inline const Page* node_of(Walk walk, const Pending* visit) except NULL nogil:
+    return walk.reader.node(NODE_PIN, Subtree(visit.place, visit.level, 0, visit.ref))
+
+
+cdef inline uint32_t next_slot(Walk walk, uint32_t otherwise) noexcept nogil:
+    cdef const Pending* visit = walk.frontier.upcoming()
+    return visit.place if visit and visit.level == VECTOR else otherwise
+
+
+cdef inline const char* next_page(Walk walk, const Page* otherwise) noexcept nogil:
+    cdef const Pending* visit = walk.frontier.upcoming()
+    cdef const char* data = NULL
+    if visit and visit.level != VECTOR:
+        data = walk.reader.peek(visit.place)
+    return data if data else <const char*>otherwise
+
+
+cdef int expand(Walk walk, const Page* page, int known) except -1 nogil:
+    cdef float[ENTRY_ROOM] bounds
+    cdef uint8_t[ENTRY_ROOM] verdicts
+    cdef uint16_t[ENTRY_ROOM] near
+    cdef int i, entry
+    prefetch_tail(<const char*>page)
+    walk.gauge.bound_boxes(page, bounds, next_page(walk, page))
+    walk.where.judge(walk.reader, page, known, verdicts)
+    for i in range(simd.between(bounds, page.count, -INFINITY, walk.gauge.cutoff, near)):
+        entry = near[i]
+        if verdicts[entry] != OUTSIDE:
+            walk.reader.foresee(inner_children(page)[entry])
+            walk.frontier.add(
+                items_under(page, entry), inner_children(page)[entry], bounds[entry],
+                page.level - 1, verdicts[entry],
+            )
+    return 0
+
+
+cdef int take_wide(Walk walk, const Page* leaf, int known, const float* bounds) except -1 nogil:
+    """Queue the survivors, unless they are short or the keys pruned none: then offer them now."""
+    cdef uint16_t[ENTRY_ROOM] near
+    cdef uint8_t[ENTRY_ROOM] verdicts
+    cdef const uint32_t* slots = leaf_slots(leaf)
+    cdef const int64_t* ids = leaf_ids(leaf)
+    cdef uint32_t following
+    cdef int i, entry, count = simd.between(bounds, leaf.count, -INFINITY, walk.gauge.cutoff, near)
+    walk.futile_leaves = walk.futile_leaves + 1 if count == leaf.count else 0
+    walk.where.judge(walk.reader, leaf, known, verdicts)
+    walk.reader.allow_interrupt(count * walk.page_cost)
+    for i in range(count):
+        entry = near[i]
+        if bounds[entry] > walk.gauge.cutoff or verdicts[entry] == OUTSIDE:
+            continue
+        if walk.futile_leaves or walk.gauge.dim < QUEUED_DIM:
+            following = slots[near[min(i + 1, count - 1)]]
+            if walk.futile_leaves and following == slots[entry] + 1:
+                following = slots[entry]
+            walk.collector.offer_wide(slots[entry], following, ids[entry], verdicts[entry])
+        elif walk.collector.admits(ids[entry]):
+            walk.frontier.add(ids[entry], slots[entry], bounds[entry], VECTOR, verdicts[entry])
+    return 0
+
+
+cdef float roughly_kth_least(const float* values, int count, size_t k) noexcept nogil:
+    """A value that k of them, and seldom many more, do not exceed; infinity if k is large."""
+    cdef float[GROUPS] least
+    cdef int i, j, below, start = 0
+    cdef float answer = INFINITY
+    if 2 * k > GROUPS or <size_t>count <= k:
+        return answer
+    for i in range(GROUPS):
+        least[i] = INFINITY
+    while start < count:
+        for i in range(min(GROUPS, count - start)):
+            least[i] = values[start + i] if values[start + i] < least[i] else least[i]
+        start += GROUPS
+    for i in range(min(GROUPS, count)):
+        below = 0
+        for j in range(GROUPS):
+            below += least[j] <= least[i]
+        answer = least[i] if <size_t>below >= k and least[i] < answer else answer
+    return answer
