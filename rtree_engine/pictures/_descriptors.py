@@ -1,15 +1,22 @@
 """The descriptors by name, and the ready-made mixes of them."""
 
 from collections.abc import Callable, Iterable
-from typing import Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from rtree_engine.pictures import _appearance, _category_paper, _target_paper
 from rtree_engine.pictures._load import load_picture
+from rtree_engine.pictures._models import lite0
 from rtree_engine.pictures._pixels import WORKING_SIDE, Floats, Numbers, Pixels
 from rtree_engine.pictures._source import Source
 
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+CONTENT = "content"  # the feature group of a neural encoder
+
+Encoder: TypeAlias = lite0.Lite0
 Reduction: TypeAlias = Literal["neighbours", "standardise", "pca", "none"]
 
 
@@ -38,11 +45,38 @@ CATALOGUE = {
 
 
 class Mix(NamedTuple):
+    """How a picture becomes raw numbers: the encoder's, then those of the named descriptors."""
+
     names: tuple[str, ...]
     reduction: Reduction = "neighbours"
+    encoder: Encoder | None = None
+
+    @property
+    def side(self) -> int:
+        """The `max_side` that pictures are decoded at."""
+        return self.encoder.side if self.encoder else WORKING_SIDE
+
+    @property
+    def width(self) -> int:
+        return width(self.names) + (self.encoder.width if self.encoder else 0)
+
+    @property
+    def identity(self) -> str:
+        """The same for two mixes only if their raw numbers are."""
+        return ",".join((self.encoder.identity, *self.names) if self.encoder else self.names)
+
+    def measure(self, image: "Image") -> Floats:
+        """The raw numbers of an upright RGB picture."""
+        appearance = measure(self.names, Pixels(shrunk(image, WORKING_SIDE)))
+        if self.encoder is None:
+            return appearance
+        return np.concatenate([self.encoder.features(shrunk(image, self.side)), appearance])
+
+    def measure_file(self, source: Source) -> Floats:
+        return self.measure(load_picture(source, self.side))
 
     def groups(self) -> dict[str, tuple[str, ...]]:
-        """Its descriptors by feature group."""
+        """Its descriptors of appearance, by feature group."""
         groups = dict.fromkeys(CATALOGUE[name].group for name in self.names)
         return {
             group: tuple(name for name in self.names if CATALOGUE[name].group == group)
@@ -50,8 +84,10 @@ class Mix(NamedTuple):
         }
 
 
+APPEARANCE = ("soft-colours", "local-patterns", "covariance", "gradient-grid", "layout")
 MIXES = {
-    "default": Mix(("soft-colours", "local-patterns", "covariance", "gradient-grid", "layout")),
+    "default": Mix(APPEARANCE),
+    "learned": Mix(APPEARANCE, encoder=lite0.Lite0()),
     "target-paper": Mix(("colour-moments", "wavelet-texture", "edge-structure"), "standardise"),
     "category-paper": Mix(("weighted-colours", "fourier-texture", "hough-shape"), "pca"),
     "histogram": Mix(("hsv-histogram",), "none"),
@@ -72,10 +108,13 @@ def choose(descriptors: str | Iterable[str] | None) -> Mix:
     if unknown or not asked:
         fault = f"unknown descriptor {unknown[0]!r}" if unknown else "descriptors is empty"
         raise ValueError(f"{fault}: choose from {', '.join(DESCRIPTORS)}")
+    if "learned" in asked:
+        lite0.require()
     if len(asked) == 1 and asked[0] in MIXES:
         return MIXES[asked[0]]
     wanted = {part for name in asked for part in (MIXES[name].names if name in MIXES else [name])}
-    return Mix(tuple(name for name in CATALOGUE if name in wanted))
+    names = tuple(name for name in CATALOGUE if name in wanted)
+    return Mix(names, encoder=lite0.Lite0() if "learned" in asked else None)
 
 
 def width(names: Iterable[str]) -> int:
@@ -85,6 +124,13 @@ def width(names: Iterable[str]) -> int:
 def measure(names: Iterable[str], pixels: Pixels) -> Floats:
     """The named descriptors of one picture, end to end."""
     return np.concatenate([CATALOGUE[name].compute(pixels) for name in names], dtype=np.float32)
+
+
+def shrunk(image: "Image", side: int) -> "Image":
+    if max(image.size) <= side:
+        return image
+    scale = side / max(image.size)
+    return image.resize((max(1, round(image.width * scale)), max(1, round(image.height * scale))))
 
 
 def measure_file(names: Iterable[str], source: Source) -> Floats:

@@ -1,15 +1,20 @@
 """Fitting the transform to a sample of a collection. No labels are used."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
-from rtree_engine.pictures._descriptors import CATALOGUE, Mix, measure
+from rtree_engine.pictures._descriptors import CATALOGUE, CONTENT, Mix, measure
+from rtree_engine.pictures._models.lite0 import class_examples
 from rtree_engine.pictures._pixels import Floats, Numbers
 from rtree_engine.pictures._transform import Group, Projection, Transform
 
 DIMENSIONS = 64  # the widest vectors that the engine keeps in its leaves
 GROUP_SHARES = {"colour": 11, "texture": 16, "shape": 5}
+CONTENT_DIMENSIONS = 64  # more, for the built-in network
+APPEARANCE_BESIDE_LITE0 = 0.8  # its spread, as a share of the spread of content
+SAMPLE_SIZE = 5000  # the most pictures that are fitted to
 LEAST_SAMPLE, LEAST_REFERENCES = 256, 32
 KEPT_VARIANCE = 0.95  # the category paper's
 AXES_FOUND, AXES_SEARCHED = 192, 128  # of a group's principal axes; the last found are rough
@@ -17,35 +22,54 @@ NEIGHBOURS = 3
 
 
 def fit(mix: Mix, sample: Floats) -> Transform:
-    """Fit to `sample`, a row of descriptors for each picture.
+    """Fit to `sample`, a row of raw numbers for each picture.
 
     Generated pictures fill out a small sample, and a few join any other, so that a folder of one
     picture, or of grey ones, still tells apart the pictures that are added later.
     """
     from threadpoolctl import threadpool_limits  # part of the extra
 
+    sample = sample[:: math.ceil(len(sample) / SAMPLE_SIZE)]
     count = max(LEAST_REFERENCES, LEAST_SAMPLE - len(sample))
-    rows = np.vstack([sample, *(reference(mix.names, seed) for seed in range(count))])
+    references = np.array([reference(mix.names, seed) for seed in range(count)])
+    members, runs = mix.groups(), [CATALOGUE[name][:3] for name in mix.names]
+    if mix.encoder:
+        references = np.hstack([class_examples()[:count], references])
+        members = {CONTENT: (mix.encoder.name,), **members}
+        runs.insert(0, (CONTENT, mix.encoder.width, 1.0))
+    rows = np.vstack([sample, references], dtype=np.float32)
     mean = rows.mean(axis=0, dtype=np.float64).astype(np.float32)
-    descriptors = [CATALOGUE[name] for name in mix.names]
-    widths = [each.width for each in descriptors]
-    weights = np.repeat(np.array([each.weight for each in descriptors], np.float32), widths)
+    groups, widths, factors = zip(*runs, strict=True)
+    owners, weights = np.repeat(groups, widths), np.repeat(np.float32(factors), widths)
     rows -= mean
+    if mix.encoder:
+        content, appearance = np.hsplit(rows * weights, [mix.encoder.width])
+        weights[owners == CONTENT] = spread(appearance) / spread(content) / APPEARANCE_BESIDE_LITE0
     rows *= weights
-    owners = np.repeat([each.group for each in descriptors], widths)
-    blocks = {group: rows[:, owners == group] for group in mix.groups()}
+    blocks = {group: rows[:, owners == group] for group in members}
 
     # LAPACK's threads meet at every column, which takes a hundred times longer if a core is busy.
     with threadpool_limits(1, "blas"):
         matrices = reduce(mix, blocks)
     projections = []
-    for name, members in mix.groups().items():
+    for name, descriptors in members.items():
         # A group counts for as much as it varies here, so colour counts little among greys.
         radius = spread(blocks[name]) if mix.reduction == "neighbours" else 0.0
         matrix = (weights[owners == name, None] * matrices[name]).astype(np.float32)
-        group = Group(name, members, matrix.shape[1], radius)
+        group = Group(name, descriptors, matrix.shape[1], radius)
         projections.append(Projection(group, mean[owners == name], matrix.astype(np.float64, "C")))
-    return Transform(projections)
+    return Transform(projections, mix.encoder)
+
+
+def dimensions(mix: Mix) -> int:
+    """How many `fit` will give, whatever the sample, for "default", "learned" or a model."""
+    return sum(allotted(list(mix.groups())).values()) + (CONTENT_DIMENSIONS if mix.encoder else 0)
+
+
+def allotted(groups: list[str]) -> dict[str, int]:
+    """The dimensions of each group of appearance among `groups`."""
+    shares = {name: GROUP_SHARES[name] for name in groups if name != CONTENT}
+    return {name: DIMENSIONS * share // sum(shares.values()) for name, share in shares.items()}
 
 
 @lru_cache(maxsize=LEAST_SAMPLE)
@@ -85,10 +109,9 @@ def reduce_by_neighbours(blocks: dict[str, Floats]) -> dict[str, Numbers]:
     bases = {name: principal_axes(block)[1][:, :AXES_SEARCHED] for name, block in blocks.items()}
     scores = {name: blocks[name] @ axes for name, axes in bases.items()}
     neighbours = look_alikes(list(scores.values()))
-    all_shares = sum(GROUP_SHARES[name] for name in blocks)
+    dims = {CONTENT: CONTENT_DIMENSIONS, **allotted(list(blocks))}
     return {
-        name: axes
-        @ telling_axes(scores[name], neighbours, DIMENSIONS * GROUP_SHARES[name] // all_shares)
+        name: axes @ telling_axes(scores[name], neighbours, dims[name])
         for name, axes in bases.items()
     }
 

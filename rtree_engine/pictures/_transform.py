@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from rtree_engine._stored import dump_versioned, load_versioned, parsing
 from rtree_engine.errors import FormatVersionError
 from rtree_engine.index import Index
-from rtree_engine.pictures._descriptors import CATALOGUE, measure_file, width
+from rtree_engine.pictures._descriptors import CATALOGUE, Encoder, Mix, width
+from rtree_engine.pictures._models.lite0 import Lite0
 from rtree_engine.pictures._pixels import Floats
 from rtree_engine.pictures._record import VERSION
 from rtree_engine.pictures._source import Source
@@ -39,25 +40,31 @@ class Projection(NamedTuple):
     def apply(self, raw: Floats) -> Floats:
         part = (raw - self.mean).astype(np.float64) @ self.matrix
         if self.group.radius:
-            part *= self.group.radius / np.sqrt(part @ part + SOFTENING)
+            part *= self.group.radius / np.sqrt(np.vecdot(part, part)[..., None] + SOFTENING)
         return part.astype(np.float32)
 
 
 @dataclass(frozen=True)
 class Transform:
     projections: list[Projection]
+    encoder: Encoder | None = None
+
+    @property
+    def mix(self) -> Mix:
+        """What to measure. How the result is reduced is in the projections."""
+        names = (name for each in self.projections for name in each.group.descriptors)
+        return Mix(tuple(name for name in names if name in CATALOGUE), encoder=self.encoder)
 
     def apply(self, raw: Floats) -> Floats:
-        """One picture's vector from its descriptors."""
+        """A picture's vector from its raw numbers, or a row of each for several pictures."""
         parts = []
         for projection in self.projections:
-            parts.append(projection.apply(raw[: len(projection.mean)]))
-            raw = raw[len(projection.mean) :]
-        return np.concatenate(parts)
+            parts.append(projection.apply(raw[..., : len(projection.mean)]))
+            raw = raw[..., len(projection.mean) :]
+        return np.concatenate(parts, axis=-1)
 
     def describe(self, source: Source) -> Floats:
-        names = [name for each in self.projections for name in each.group.descriptors]
-        return self.apply(measure_file(names, source))
+        return self.apply(self.mix.measure_file(source))
 
     def dump(self) -> dict[str, bytes]:
         arrays = [array for each in self.projections for array in (each.mean, each.matrix)]
@@ -76,7 +83,9 @@ class Transform:
                 "the index was not built from a folder of pictures, so it cannot turn a picture "
                 "into a vector: give vectors made the same way as its own"
             )
-        if unknown := {name for group in groups for name in group.descriptors} - CATALOGUE.keys():
+        names = {name for group in groups for name in group.descriptors}
+        encoder = Lite0() if Lite0.name in names else None
+        if unknown := names - {*CATALOGUE, Lite0.name}:
             raise FormatVersionError(
                 f"the index uses the descriptor {min(unknown)!r}, which this rtree-engine "
                 "lacks: upgrade it"
@@ -85,11 +94,11 @@ class Transform:
         with parsing(MATRICES_KEY):
             numbers = np.frombuffer(index.metadata[MATRICES_KEY], "<f4").astype(np.float32)
             for group in groups:
-                rows = width(group.descriptors)
+                rows = Lite0.width if Lite0.name in group.descriptors else width(group.descriptors)
                 mean, matrix, numbers = np.split(numbers, [rows, rows * (1 + group.dims)])
                 wide = matrix.reshape(rows, group.dims).astype(np.float64)
                 projections.append(Projection(group, mean, wide))
-        return cls(projections)
+        return cls(projections, encoder)
 
 
 def load_groups(index: Index | Session) -> list[Group]:

@@ -1,0 +1,1 @@
+"""Neural encoders on ONNX Runtime: the built-in network, and the models that users bring."""
