@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from contextlib import closing, suppress
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from rtree_engine._progress import Progress
 from rtree_engine._storage.folder import new_index_folder
 from rtree_engine.index import Index
 from rtree_engine.pictures import _workers
-from rtree_engine.pictures._descriptors import choose, measure_file
+from rtree_engine.pictures._descriptors import choose
 from rtree_engine.pictures._fit import fit
 from rtree_engine.pictures._load import require_extra
 from rtree_engine.pictures._pixels import Floats
@@ -86,7 +85,7 @@ def build_from_folder(
     rest = [walk.files[at] for at in np.random.default_rng(0).permutation(total)]
     sample: dict[File, Floats] = {}
     while rest and not sample:
-        sample = reading.read(partial(measure_file, mix.names), rest[:SAMPLE_SIZE], total)
+        sample = reading.read(mix.measure_file, rest[:SAMPLE_SIZE], total)
         rest = rest[SAMPLE_SIZE:]
     if not sample:
         raise ValueError(f"found no readable picture in {os.fsdecode(folder)!r}")
