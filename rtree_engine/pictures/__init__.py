@@ -11,6 +11,7 @@ from rtree_engine.pictures._locate import link_folder, picture_folders, picture_
 from rtree_engine.pictures._source import PictureError
 from rtree_engine.pictures._transform import describe, feature_groups
 from rtree_engine.pictures._walk import find_pictures
+from rtree_engine.pictures._words import match_words
 
 __all__ = [
     "DESCRIPTORS",
@@ -23,6 +24,7 @@ __all__ = [
     "find_pictures",
     "link_folder",
     "load_picture",
+    "match_words",
     "picture_folders",
     "picture_path",
     "picture_size",

@@ -1,0 +1,111 @@
+import unicodedata
+
+import numpy as np
+import pytest
+
+from rtree_engine import Index
+from rtree_engine.pictures import match_words
+from rtree_engine.pictures._word_store import dump_words, load_words, store_words
+from rtree_engine.search import TargetSearch
+
+NAMES = [
+    "Zoo 2019/Hippo.jpg",
+    "zoo/hippopotamus.jpg",
+    "IMG_20190704_101112.jpg",
+    "scan_120193.jpg",
+    unicodedata.normalize("NFD", "Été à Besançon/1.jpg"),
+    "Łódź/Straße.jpg",
+    "İSTANBUL/Kapalıçarşı.jpg",  # noqa: RUF001
+    "ΟΔΌΣ/Ёлка.jpg",
+    "北京旅行/长城.jpg",
+    "हिन्दी/किताब.jpg",
+    "MyDog&OldTown.jpg",
+    "Sommerurlaub/vacation.jpg",
+    "שָׁלוֹם/bad\udcffbyte.jpg",
+    "서울에서/ｶﾞｲﾄﾞ🎂.jpg",
+    "",
+]
+
+
+def indexed(path, names, **options):
+    vectors = np.random.default_rng(0).normal(size=(len(names), 4))
+    return Index.build(path, vectors, names=names, **options)
+
+
+@pytest.fixture(scope="module")
+def named(tmp_path_factory):
+    with indexed(tmp_path_factory.mktemp("words") / "index", NAMES) as index:
+        yield index
+
+
+MATCHES = {
+    "HIPPO": [0, 1],
+    "hippos": [0],
+    "2019": [0, 2],
+    "the hippo in 2019": [0, 2, 1],
+    "ete BESANÇON": [4],
+    "lodz": [5],
+    "STRASSE": [5],
+    "istanbul": [6],
+    "kapalicarsi": [6],
+    "οδος": [7],
+    "елка": [7],
+    "北京": [8],
+    "在长城上": [8],
+    "किताब": [9],
+    "कातिब": [],
+    "dog": [10],
+    "dogs": [10],
+    "oldtown": [10],
+    "urlaub": [11],
+    "cat": [],
+    "שלום": [12],
+    "byte": [12],
+    "서울": [13],
+    "ガイド": [13],
+    "🎂": [13],
+    "": [],
+    ".* (\\": [],
+}
+
+
+@pytest.mark.parametrize("words", MATCHES)
+def test_names_match_best_first(named, words):
+    prior = match_words(named, words)
+    assert list(prior) == MATCHES[words]
+    assert sorted(prior.values(), reverse=True) == list(prior.values())
+    assert all(weight > 1 for weight in prior.values())
+
+
+def test_bad_words_are_refused(named):
+    with pytest.raises(TypeError, match="must be a str"):
+        match_words(named, ["hippo"])
+    with pytest.raises(ValueError, match="limit is 1,000"):
+        match_words(named, "hippo " * 200)
+
+
+def test_matches_follow_writes_and_a_session_keeps_its_own(tmp_path):
+    metadata = dump_words({0: "2001 Hippo", 1: "2002", 700: "gone"})
+    with indexed(tmp_path / "i", ["a", "b"], metadata=metadata) as index, index.session() as old:
+        assert list(match_words(index, "hippo gone")) == [0]
+        with index.transaction():
+            index.insert(np.zeros((1, 4)), names=["hippo"])
+            store_words(index, {0: "", 700: ""})
+        assert load_words(index) == {1: "2002"}
+        assert list(match_words(index, "hippo")) == [2]
+        assert list(match_words(old, "hippo")) == [0]
+        index.delete([0, 1, 2])
+        assert match_words(index, "hippo") == {}
+
+
+def test_right_words_lead_at_once_and_wrong_ones_lose_no_target(tmp_path):
+    many = " ".join(f"w{letter}{letter}" for letter in "abcdefghijklmnopqrstuvwxyz")
+    with indexed(tmp_path / "i", [many] * 3 + ["other"] * 497) as index:
+        prior, vectors = match_words(index, many), index.get(range(500))
+        for target, allowed in [(1, 2), (100, 12), (499, 12)]:
+            with TargetSearch(index, method="bayes", prior=prior, seed=0) as search:
+                for _ in range(allowed - 1):
+                    if target not in search.shown:
+                        gaps = np.linalg.norm(vectors[search.choices] - vectors[target], axis=1)
+                        search.pick(search.choices[gaps.argmin()])
+                assert target in search.shown
