@@ -32,7 +32,7 @@ class Bayes(Posterior):
         super().__init__(session, where, prior, start=np.log2(USER_MODELS[:, 2]))
 
     def draw(self, now: Situation) -> Screen:
-        chance = self.probabilities(now.answers)
+        chance = self.probabilities(now.history)
         rows, mass = representatives(chance, max(TARGETS, 2 * now.k), now.k, now.rng)
         order = likeliest_first(chance[rows], now.rng)
         rows, mass = rows[order], mass[order]

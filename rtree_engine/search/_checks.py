@@ -1,12 +1,12 @@
 """Checks of what callers hand to a search."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import Index, Session, _arguments, _weights
+from rtree_engine import IdIn, Index, Session, _arguments, _weights
 from rtree_engine.search._rounds import Floats, Ids
 
 
@@ -48,6 +48,26 @@ def picks(ids: _arguments.Ids, choices: Ids) -> Ids:
     if len(strangers):
         raise ValueError(f"id {strangers[0]} is not among this round's choices")
     return _arguments.distinct_ids(given, len(given))
+
+
+def rounds(
+    given: Iterable[tuple[_arguments.Ids, _arguments.Ids]], session: Session, most: int
+) -> Iterator[tuple[Ids, Ids]]:
+    """The ids shown and picked in each round, less those that the session lacks."""
+    several(given, "rounds")
+    for row, entry in enumerate(given):
+        if not isinstance(entry, Sequence) or len(entry) != 2:
+            raise TypeError(f"rounds[{row}] must be a pair: the ids shown, and the ids picked")
+        shown, picked = (_arguments.ids(ids, f"rounds[{row}]") for ids in entry)
+        if max(len(shown), len(picked) - 1) > most:
+            raise ValueError(f"rounds[{row}] has more items than the {most:,} of a full screen")
+        present = session.select(IdIn(np.append(shown, picked)))
+        if len(present):
+            yield _each_once(shown, present), _each_once(picked, present)
+
+
+def _each_once(ids: Ids, present: Ids) -> Ids:
+    return np.array(list(dict.fromkeys(ids[np.isin(ids, present)].tolist())), dtype=np.int64)
 
 
 def relevance(values: ArrayLike | None, count: int) -> NDArray[np.float64]:

@@ -1,22 +1,25 @@
 """The part of a search that no method changes: rounds, picks, undo and the session."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import IdNotIn, Index, Neighbors, Region, Stats, _arguments
+from rtree_engine import IdIn, IdNotIn, Index, Neighbors, Region, Stats, _arguments
 from rtree_engine.search import _checks
+from rtree_engine.search._arrangement import grid_order
 from rtree_engine.search._rounds import (
     Answer,
     Ids,
     Screen,
     Situation,
+    as_judged,
     intersection,
     scaled,
     unseen_part,
+    with_picks,
     within_cells,
 )
 from rtree_engine.search._warning import reversal
@@ -46,15 +49,15 @@ class FeedbackSearch(ABC):
         self._weights = _checks.feature_weights(weights, _checks.an_index(index).dim)
         self._seed = _arguments.seed(seed)
         self._where = where
-        self._answers: list[Answer] = []
+        self._history: list[Answer] = []
+        self._replayed = False
         self._session = index.session()
         try:
             self._prior = _checks.prior(prior, self._session)
             self._total = self._session.count(where)
             if min(self._k, self._total) > MOST_SHOWN:
                 raise ValueError(f"k is {k:,}, but a screen holds at most {MOST_SHOWN:,} items")
-            self._seen: Ids = np.empty(0, dtype=np.int64)
-            self._screens = [self._next_screen(self._answers, self._seen, trusted_from=0)]
+            self._screens = [self._next_screen([], [])]
         except BaseException:
             self.close()
             raise
@@ -66,8 +69,8 @@ class FeedbackSearch(ABC):
 
     @property
     def choices(self) -> Ids:
-        """The ids that may be picked."""
-        return self.shown
+        """The ids that may be picked: `shown` and, in a target search, then the latest pick."""
+        return _with_carried(self.shown, self._carried(self._history))
 
     @property
     def round(self) -> int:
@@ -76,14 +79,21 @@ class FeedbackSearch(ABC):
 
     @property
     def trail(self) -> tuple[tuple[int, ...], ...]:
-        """The ids picked in each past round, the most relevant first."""
-        return tuple(tuple(answer.choices[: answer.picks].tolist()) for answer in self._answers)
+        """The ids picked in each past round, the most relevant first. A skip has none."""
+        return tuple(tuple(answer.choices[: answer.picks].tolist()) for answer in self._history)
+
+    @property
+    def history(self) -> tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]:
+        """The ids shown and the ids picked in each past round, as `replay` takes them."""
+        shown = (tuple(screen.ids.tolist()) for screen in self._screens[:-1])
+        return tuple(zip(shown, self.trail, strict=True))
 
     @property
     def candidates(self) -> int:
         """How many items are in the running, this screen's included.
 
-        Where items have probabilities p, it is their effective number, 1 / sum(p ** 2).
+        Where items have probabilities p, it is their effective number, 1 / sum(p ** 2). Either
+        count supposes a user who judges much as the index does.
         """
         screen = self._screens[-1]
         if screen.candidates is not None:
@@ -94,7 +104,7 @@ class FeedbackSearch(ABC):
     @property
     def warning(self) -> str | None:
         """A sentence if the last pick goes against the ones before it, else None."""
-        return reversal(self._answers)
+        return reversal(self._answers) if self._just_picked else None
 
     @property
     def notice(self) -> str | None:
@@ -125,20 +135,48 @@ class FeedbackSearch(ABC):
         `relevance` gives each pick a positive weight in their centroid; by default they are equal.
         """
         self._require_open()
-        answer = self._answer(ids, relevance)
-        screen = self._screens[-1]
-        answers, seen = [*self._answers, answer], np.concatenate([self._seen, screen.ids])
-        self._screens.append(self._next_screen(answers, seen, screen.trusted_from))
-        self._answers, self._seen = answers, seen
+        picks = _checks.picks(ids, self._choices_left("pick"))
+        shares = _checks.relevance(relevance, len(picks))
+        answer = self._answer(self._history, self.shown, picks, shares)
+        self._go_on([*self._history, answer], self._screens)
+
+    def skip(self) -> None:
+        """Say that none of the items shown is close, and go to the next round."""
+        self._require_open()
+        no_picks = self._choices_left("skip")[:0]
+        self._go_on(
+            [*self._history, self._answer(self._history, self.shown, no_picks)], self._screens
+        )
+
+    def replay(self, rounds: Iterable[tuple[_arguments.Ids, _arguments.Ids]]) -> None:
+        """Go on from `rounds` of (ids shown, ids picked), which take the place of this screen.
+
+        A new search can so take over another's `history`, with a new region, prior or commit.
+        A pick need not have been shown, and ids that the index lacks are passed over.
+        """
+        self._require_open()
+        history, screens = self._history.copy(), self._screens[:-1]
+        trusted_from = self._screens[-1].trusted_from
+        for shown, picks in _checks.rounds(rounds, self._session, MOST_SHOWN):
+            history.append(self._answer(history, shown, picks))
+            screens.append(Screen(shown, trusted_from))
+        if len(history) > len(self._history):
+            self._replayed = True
+            self._go_on(history, screens)
 
     def undo(self) -> None:
-        """Take back the last pick and return to its screen. In round 1, raise ValueError."""
+        """Take back the last pick or skip and return to its screen; in round 1, ValueError."""
         self._require_open()
-        if not self._answers:
+        if not self._history:
             raise ValueError("there is no pick to undo in round 1")
-        self._answers.pop()
-        self._screens.pop()
-        self._seen = self._seen[: -len(self._screens[-1].ids)]
+        self._history, self._screens = self._history[:-1], self._screens[:-1]
+
+    def arranged(self, columns: int = 1) -> Ids:
+        """`shown`, in the reading order of a grid with so many columns and like beside like."""
+        self._require_open()
+        columns, shown = _arguments.integer(columns, "columns", 1), self.shown
+        vectors = as_judged(self._session.get(shown), scaled(self._weights))
+        return shown[grid_order(vectors, columns)]
 
     def more_like(self, id: int, k: int) -> Neighbors:
         """The k items nearest to item `id`, under the search's distance, weights and region."""
@@ -160,25 +198,56 @@ class FeedbackSearch(ABC):
     @abstractmethod
     def _draw(self, situation: Situation) -> Screen: ...
 
-    def _answer(self, ids: _arguments.Ids, relevance: ArrayLike | None) -> Answer:
-        choices = self.choices
-        if not len(choices):
-            raise ValueError("there is nothing to pick: every item has been shown")
-        picks = _checks.picks(ids, choices)
-        shares = _checks.relevance(relevance, len(picks))
+    def _carried(self, history: Sequence[Answer]) -> int | None:
+        """The earlier pick that may be picked again."""
+        return None
+
+    @property
+    def _answers(self) -> list[Answer]:
+        return with_picks(self._history)
+
+    @property
+    def _just_picked(self) -> bool:
+        return bool(self._history and self._history[-1].picks)
+
+    @property
+    def _seen(self) -> Ids:
+        return _seen_in(self._history)
+
+    def _choices_left(self, verb: str) -> Ids:
+        if not len(self._screens[-1].ids):
+            raise ValueError(f"there is nothing to {verb}: every item has been shown")
+        return self.choices
+
+    def _answer(
+        self,
+        history: list[Answer],
+        shown: Ids,
+        picks: Ids,
+        shares: NDArray[np.float64] | None = None,
+    ) -> Answer:
+        if shares is None:
+            shares = np.ones(len(picks)) / max(len(picks), 1)
+        carried = self._carried(history) if len(picks) else None
+        others = _with_carried(shown, carried)
         order = np.argsort(-shares, kind="stable")
-        choices = np.concatenate([picks[order], choices[~np.isin(choices, picks)]])
+        choices = np.concatenate([picks[order], others[~np.isin(others, picks)]])
         vectors = self._session.get(choices)
         centroid = (shares[order] @ vectors[: len(picks)]).astype(np.float32)
-        return Answer(choices, vectors, len(picks), centroid, self._weights)
+        return Answer(choices, vectors, len(picks), centroid, self._weights, carried)
 
-    def _next_screen(self, answers: list[Answer], seen: Ids, trusted_from: int) -> Screen:
+    def _go_on(self, history: list[Answer], screens: list[Screen]) -> None:
+        """Nothing changes unless the next screen can be drawn."""
+        self._history, self._screens = history, [*screens, self._next_screen(history, screens)]
+
+    def _next_screen(self, history: list[Answer], screens: list[Screen]) -> Screen:
+        seen, trusted_from = _seen_in(history), screens[-1].trusted_from if screens else 0
         left = self._total - len(seen)
+        if self._replayed and self._where is not None:  # some may lie outside the region
+            left = self._total - self._session.count(self._where & IdIn(seen))
         if not left:
             notice = "Every item has been shown." if self._total else "There are no items to show."
             return Screen(seen[:0], trusted_from, candidates=0, notice=notice)
-        # Each round has a random stream of its own, so an undo leaves no trace.
-        rng = np.random.default_rng([self._seed, len(answers)])
         return self._draw(
             Situation(
                 session=self._session,
@@ -186,13 +255,26 @@ class FeedbackSearch(ABC):
                 left=left,
                 where=self._where,
                 seen=seen,
-                answers=answers,
+                history=history,
                 trusted_from=trusted_from,
                 weights=scaled(self._weights),
-                rng=rng,
+                # Each round has a random stream of its own, so an undo leaves no trace.
+                rng=np.random.default_rng([self._seed, len(history)]),
             )
         )
 
     def _require_open(self) -> None:
         if self._session.closed:
             raise ValueError("the search is closed")
+
+
+def _with_carried(shown: Ids, carried: int | None) -> Ids:
+    return (
+        shown
+        if carried is None or carried in shown or not len(shown)
+        else np.append(shown, carried)
+    )
+
+
+def _seen_in(history: Sequence[Answer]) -> Ids:
+    return np.unique(np.concatenate([np.empty(0, np.int64), *(past.choices for past in history)]))

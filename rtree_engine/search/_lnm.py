@@ -19,7 +19,7 @@ WIDEST_MATRIX = 64
 
 
 def draw(now: Situation) -> Screen:
-    if not now.answers:
+    if not now.answers or now.skips:
         return _nrs.draw(now)
     return Screen(varied(now, now.unseen, _neighbours), now.trusted_from, now.left)
 

@@ -32,7 +32,7 @@ class Membership(Posterior):
 
     def draw(self, now: Situation) -> Screen:
         """Show the likeliest item of each of k clusters whose Voronoi cells have equal mass."""
-        chance = self.probabilities(now.answers)
+        chance = self.probabilities(now.history)
         cluster_mass, leaders = _evidence.weigh_clusters(self._clusters, chance)
         if np.count_nonzero(cluster_mass) < now.k:
             cluster_mass, leaders = chance, np.arange(len(chance))

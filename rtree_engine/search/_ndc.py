@@ -7,7 +7,8 @@ from rtree_engine.search._voronoi import divide_and_conquer
 
 
 def draw(now: Situation) -> Screen:
-    return divide_and_conquer(now, nearest_in_cell if now.answers else sample_cell)
+    just_picked = now.answers and not now.skips
+    return divide_and_conquer(now, nearest_in_cell if just_picked else sample_cell)
 
 
 def nearest_in_cell(now: Situation, cell: Region | None) -> Ids:

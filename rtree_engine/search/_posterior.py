@@ -71,7 +71,7 @@ class Posterior(ABC):
             self._weigh(answer, +1)
 
     def _weigh(self, answer: Answer, sign: int) -> None:
-        if answer.picks < len(answer.choices):  # picking everything says nothing
+        if 0 < answer.picks < len(answer.choices):
             self._add(answer, sign)
 
 

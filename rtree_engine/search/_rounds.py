@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import takewhile
 from operator import and_
 from typing import TypeAlias
 
@@ -17,15 +18,20 @@ Floats: TypeAlias = NDArray[np.float32]
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """One round's feedback. The first `picks` of `choices` were picked, the most relevant first."""
+    """One round's feedback. The first `picks` of `choices` were picked, the most relevant first.
+
+    A skip has no picks.
+    """
 
     choices: Ids
     vectors: Floats
     picks: int
     query_point: Floats
-    """The weighted centroid of the picks."""
+    """The weighted centroid of the picks. It means nothing in a skip."""
     given_weights: NDArray[np.float64] | None
     """The feature weights that the user was judging by, unrounded so that ties stay ties."""
+    carried: int | None = None
+    """The choice that came from an earlier round, if any."""
 
     @cached_property
     def weights(self) -> Floats | None:
@@ -48,11 +54,21 @@ class Situation:
     left: int
     where: Region | None
     seen: Ids
-    answers: Sequence[Answer]
+    history: Sequence[Answer]
+    """Every round so far, skips included."""
     trusted_from: int
     """The cells of the answers before this one have been given up."""
     weights: Floats | None
     rng: np.random.Generator
+
+    @cached_property
+    def answers(self) -> Sequence[Answer]:
+        return with_picks(self.history)
+
+    @cached_property
+    def skips(self) -> int:
+        """How many rounds in a row have just been skipped."""
+        return sum(1 for _ in takewhile(lambda answer: not answer.picks, reversed(self.history)))
 
     @cached_property
     def unseen(self) -> Region | None:
@@ -71,6 +87,10 @@ class Screen:
 
 
 Method: TypeAlias = Callable[[Situation], Screen]
+
+
+def with_picks(history: Iterable[Answer]) -> list[Answer]:
+    return [answer for answer in history if answer.picks]
 
 
 def intersection(regions: Iterable[Region | None]) -> Region | None:

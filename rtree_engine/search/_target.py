@@ -1,15 +1,14 @@
 """The search for one particular item."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from rtree_engine import Index, Region, _arguments
 from rtree_engine.search import _balanced, _checks, _gdc, _lnm, _ndc, _nrs
 from rtree_engine.search._bayes import Bayes
 from rtree_engine.search._feedback import FeedbackSearch
-from rtree_engine.search._rounds import Ids, Method, Screen, Situation
+from rtree_engine.search._rounds import Answer, Method, Screen, Situation
 from rtree_engine.search._warning import dead_end
 
 _STATELESS: dict[str, Method] = {
@@ -58,18 +57,10 @@ class TargetSearch(FeedbackSearch):
         self._method = _checks.one_of(method, METHODS, "method")
 
     @property
-    def choices(self) -> Ids:
-        """The ids that may be picked: `shown`, then the previous round's most relevant pick."""
-        shown = self.shown
-        if not self._answers or not len(shown):
-            return shown
-        return np.append(shown, self._answers[-1].choices[0])
-
-    @property
     def warning(self) -> str | None:
         """A sentence if the last pick goes against the ones before it, else None."""
         shown = self.shown
-        if not len(shown):
+        if not len(shown) or not self._just_picked:
             return None
         contradiction = dead_end(self._session, self._where, self._answers, self._seen, shown)
         return contradiction or super().warning
@@ -78,6 +69,9 @@ class TargetSearch(FeedbackSearch):
         """Release the snapshot, the pages and the probabilities that the search holds."""
         self._bayes = None
         super().close()
+
+    def _carried(self, history: Sequence[Answer]) -> int | None:
+        return next((int(past.choices[0]) for past in reversed(history) if past.picks), None)
 
     def _draw(self, situation: Situation) -> Screen:
         if self._method in _STATELESS:

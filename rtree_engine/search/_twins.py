@@ -31,7 +31,7 @@ def varied(now: Situation, region: Region | None, choose: Chooser) -> Ids:
     commonest, copies = Counter(looks).most_common(1)[0]
     twins = ids[[look == commonest for look in looks[: now.k]]]
     # An odd place goes to each side in turn, so that a screen of one serves both.
-    allowed = (now.k + len(now.answers) % 2) // 2
+    allowed = (now.k + len(now.history) % 2) // 2
     if copies == 1 or len(twins) <= allowed:
         return ids
     point = vectors[looks.index(commonest)]
