@@ -14,6 +14,38 @@
 
 #include <stdint.h>
 
+/* A wide vector's code stands for its direction from the mean, rotated. Codes lie in blocks of 16
+ * slots, and a page of labels says what else a bound needs for a group of nine blocks. */
+enum { BLOCK_LANES = 16, GROUP_SLOTS = 144 };
+
+typedef struct {
+    float scales[GROUP_SLOTS];  /* (level - 7.5) * scale is a unit vector */
+    float errors[GROUP_SLOTS];  /* at least its distance from the true direction */
+    float radii[GROUP_SLOTS];   /* the distance from the mean; NaN, which fails every test, if free */
+    float alongs[GROUP_SLOTS];  /* the vector's component along the mean */
+    float lengths[GROUP_SLOTS];
+    int64_t ids[GROUP_SLOTS];
+} Labels;
+
+/* What a query scores items by, the least first. The last two take the query as a unit vector. */
+enum { SQUARED_DISTANCE, MINUS_COSINE, MINUS_PRODUCT };
+
+/* A query as the codes see it: `size` times a direction, plus the mean (for a distance) or `along`
+ * times the mean's direction (for a product). */
+typedef struct {
+    int score;
+    float size, along;
+    float step, offset; /* of its 8-bit levels: their unit, and 7.5 times their sum */
+    float error;        /* at least the distance between the direction and its levels */
+    float doubt;        /* three standard errors of a cosine, for each unit of an item's error */
+} CodeAim;
+
+typedef struct {
+    uint8_t places[GROUP_SLOTS];
+    float bounds[GROUP_SLOTS];  /* by place: the score is no less than this, */
+    float guesses[GROUP_SLOTS]; /* and very seldom more than this */
+} Survivors;
+
 typedef struct {
     const char *name;
 
@@ -99,6 +131,30 @@ typedef struct {
     /* Grows a box to cover another, and returns its margin: the sum of its extents. */
     float (*cover)(float *low, float *high, const float *other_low, const float *other_high,
                    int width);
+
+    /* These two rotate a unit vector of `count` numbers, a multiple of 32, and round it: an item's
+     * to levels 0 to 15, returning the error, and a query's to 8 bits. `unit` has room for twice
+     * as many, and is left rotated. */
+    float (*encode_direction)(float *unit, int count, uint8_t *levels, float *scale);
+    void (*aim_direction)(float *unit, int count, int8_t *levels, CodeAim *aim);
+
+    /* The products of each query's levels with `count` strips, the first being number `place` of
+     * its block's `block_strips`. A query's row of `dots` is GROUP_SLOTS long, and starts at that
+     * block; a block's first strip sets its lanes and the others add to them. */
+    void (*code_dots)(const uint8_t *strips, int count, int place, int block_strips,
+                      const int8_t *queries, int query_count, int32_t *dots, const char *ahead);
+
+    /* Lists the items of a group whose scores may be at most `cutoff`, and returns how many. */
+    int (*code_survivors)(const int32_t *dots, const Labels *labels, const CodeAim *aim,
+                          float cutoff, Survivors *out);
+
+    /* Bounds on the cosines between the query's direction and those of the block at `first`. */
+    void (*code_cosines)(const int32_t *dots, const Labels *labels, const CodeAim *aim, int first,
+                         float *least, float *most);
+
+    /* The likeliest squared distances to a group's items. Those of free slots mean nothing. */
+    void (*code_estimates)(const int32_t *dots, const Labels *labels, const CodeAim *aim,
+                           float *squared);
 } Kernels;
 
 #endif

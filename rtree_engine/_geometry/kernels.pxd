@@ -1,7 +1,31 @@
-from libc.stdint cimport uint16_t, uint32_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
 
 cdef extern from "kernels.h" nogil:
+    enum:
+        GROUP_SLOTS
+        SQUARED_DISTANCE
+        MINUS_COSINE
+        MINUS_PRODUCT
+
+    ctypedef struct Labels:
+        float scales[GROUP_SLOTS]
+        float errors[GROUP_SLOTS]
+        float radii[GROUP_SLOTS]
+        float alongs[GROUP_SLOTS]
+        float lengths[GROUP_SLOTS]
+        int64_t ids[GROUP_SLOTS]
+
+    ctypedef struct CodeAim:
+        int score
+        float size
+        float along
+
+    ctypedef struct Survivors:
+        uint8_t places[GROUP_SLOTS]
+        float bounds[GROUP_SLOTS]
+        float guesses[GROUP_SLOTS]
+
     ctypedef struct Kernels:
         const char* name
         int (*leaf_distances)(const uint32_t*, int, int, const float*, const float*, int, float,
@@ -39,6 +63,16 @@ cdef extern from "kernels.h" nogil:
         float (*split_margins)(const float*, const float*, const int*, int, int,
                                int) noexcept nogil
         float (*cover)(float*, float*, const float*, const float*, int) noexcept nogil
+        float (*encode_direction)(float*, int, uint8_t*, float*) noexcept nogil
+        void (*aim_direction)(float*, int, int8_t*, CodeAim*) noexcept nogil
+        void (*code_dots)(const uint8_t*, int, int, int, const int8_t*, int, int32_t*,
+                          const char*) noexcept nogil
+        int (*code_survivors)(const int32_t*, const Labels*, const CodeAim*, float,
+                              Survivors*) noexcept nogil
+        void (*code_cosines)(const int32_t*, const Labels*, const CodeAim*, int, float*,
+                             float*) noexcept nogil
+        void (*code_estimates)(const int32_t*, const Labels*, const CodeAim*,
+                               float*) noexcept nogil
 
 
 cdef const Kernels* simd

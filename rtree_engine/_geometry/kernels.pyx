@@ -7,7 +7,7 @@ cdef extern from "kernels_dispatch.h":
     int supported_kernels(const Kernels** out)
 
 
-cdef const Kernels* tables[3]
+cdef const Kernels* tables[4]
 cdef int table_count = supported_kernels(tables)
 
 

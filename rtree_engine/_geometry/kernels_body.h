@@ -4,10 +4,12 @@ typedef float NAMED(vec) __attribute__((vector_size(4 * LANES)));
 typedef float NAMED(loose) __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef int32_t NAMED(ints) __attribute__((vector_size(4 * LANES)));
 typedef uint32_t NAMED(words) __attribute__((vector_size(4 * LANES)));
+typedef int16_t NAMED(shorts) __attribute__((vector_size(4 * LANES)));
 
 #define VEC NAMED(vec)
 #define INTS NAMED(ints)
 #define WORDS NAMED(words)
+#define SHORTS NAMED(shorts)
 #define AT(p) (*(NAMED(loose) *)(p))
 #define ZERO ((VEC){0})
 #define SPLAT(x) ((x) - ZERO)
@@ -38,6 +40,7 @@ INLINE float NAMED(total)(VEC sum)
 #include "kernels_building.h"
 #include "kernels_nodes.h"
 #include "kernels_rows.h"
+#include "kernels_codes.h"
 
 static const Kernels NAMED(table) = {
     LABEL,
@@ -62,6 +65,12 @@ static const Kernels NAMED(table) = {
     NAMED(enlargements),
     NAMED(split_margins),
     NAMED(cover),
+    NAMED(encode_direction),
+    NAMED(aim_direction),
+    NAMED(code_dots),
+    NAMED(code_survivors),
+    NAMED(code_cosines),
+    NAMED(code_estimates),
 };
 
 #undef NAMED
@@ -73,3 +82,6 @@ static const Kernels NAMED(table) = {
 #undef FMA
 #undef AT_MOST
 #undef WIDEN
+#undef SQRT
+#undef ADD_PRODUCTS
+#undef WIDEN_SUM

@@ -1,0 +1,82 @@
+/* Products of 4-bit codes with 8-bit queries: the inner loop of a scan. Part of kernels_codes.h.
+ *
+ * A strip is four lines of 64 bytes. In a line each of 16 slots has a 32-bit lane, whose low
+ * nibbles are four coordinates and whose high nibbles are the next four. So sums grow lane by
+ * lane, and nothing is added across a vector.
+ *
+ * ADD_PRODUCTS(sum, codes, query) adds the products of a lane's bytes to a running sum, which
+ * WIDEN_SUM makes one 32-bit number. Two 16-bit halves hold a strip's: 16 * 15 * 127 < 2^15.
+ */
+
+/* GCC would otherwise make all of a strip's products first, and spill them to the stack. */
+#if defined(__x86_64__) && !defined(KEEP_ORDER)
+#define KEEP_ORDER(sum) __asm__ volatile("" : "+v"(sum))
+#elif !defined(KEEP_ORDER)
+#define KEEP_ORDER(sum)
+#endif
+
+INLINE void NAMED(strip_dots)(const uint8_t *strips, int count, int place, int block_strips,
+                              const int8_t *queries, int32_t *dots, const char *ahead, int together)
+{
+    enum { PARTS = BLOCK_LANES / LANES };
+    const ptrdiff_t stride = 32 * block_strips;
+    for (; count; dots += BLOCK_LANES, place = 0) {
+        const int stop = place + count < block_strips ? place + count : block_strips;
+        INTS totals[4][PARTS];
+        for (int q = 0; q < together; q++)
+            for (int part = 0; part < PARTS; part++)
+                totals[q][part] = place ? (INTS)AT(dots + q * GROUP_SLOTS + part * LANES) : (INTS){0};
+        for (count -= stop - place; place < stop; place++) {
+            INTS sums[4][PARTS] = {0};
+            const int8_t *query = queries + 32 * place;
+#pragma GCC unroll 4
+            for (int line = 0; line < 4; line++, strips += 64, query += 8) {
+                if (together == 1)
+                    __builtin_prefetch(ahead + 64 * line);
+#pragma GCC unroll 2
+                for (int nibble = 0; nibble < 2; nibble++) {
+                    INTS codes[PARTS];
+                    for (int part = 0; part < PARTS; part++)
+                        codes[part] = (INTS)((WORDS)AT(strips + 4 * LANES * part) >> 4 * nibble) &
+                                      0x0f0f0f0f;
+                    for (int q = 0; q < together; q++) {
+                        int32_t four;
+                        memcpy(&four, query + q * stride + 4 * nibble, sizeof four);
+                        for (int part = 0; part < PARTS; part++) {
+                            INTS sum = ADD_PRODUCTS(sums[q][part], codes[part], (INTS){0} + four);
+                            KEEP_ORDER(sum);
+                            sums[q][part] = sum;
+                        }
+                    }
+                }
+            }
+            ahead += 256;
+            for (int q = 0; q < together; q++)
+                for (int part = 0; part < PARTS; part++)
+                    totals[q][part] += WIDEN_SUM(sums[q][part]);
+        }
+        for (int q = 0; q < together; q++)
+            for (int part = 0; part < PARTS; part++)
+                AT(dots + q * GROUP_SLOTS + part * LANES) = (VEC)totals[q][part];
+    }
+}
+
+static TARGET void NAMED(code_dots)(const uint8_t *strips, int count, int place, int block_strips,
+                                    const int8_t *queries, int query_count, int32_t *dots,
+                                    const char *ahead)
+{
+    /* Four queries at once share the work of unpacking, and still fit the registers. */
+    for (int together; query_count; query_count -= together) {
+        together = query_count < 4 ? 1 : 4;
+        if (together == 1) {
+            NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, ahead, 1);
+        } else {
+            for (int line = 0; line < 64 && ahead != (const char *)strips; line++)
+                __builtin_prefetch(ahead + 64 * line, 0, 2);
+            NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, 0, 4);
+        }
+        ahead = (const char *)strips;
+        queries += 32 * block_strips * together;
+        dots += GROUP_SLOTS * together;
+    }
+}

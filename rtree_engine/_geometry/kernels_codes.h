@@ -1,0 +1,176 @@
+/* The kernels on the codes of wide vectors. Part of kernels_body.h. */
+
+/* Walsh-Hadamard, unscaled, of a power of two that is at least 8. */
+INLINE void NAMED(hadamard)(float *values, int count)
+{
+    for (float *x = values; x < values + count; x += 8) {
+        const float a = x[0] + x[1], b = x[0] - x[1], c = x[2] + x[3], d = x[2] - x[3];
+        const float e = x[4] + x[5], f = x[4] - x[5], g = x[6] + x[7], h = x[6] - x[7];
+        const float near[4] = {a + c, b + d, a - c, b - d}, far[4] = {e + g, f + h, e - g, f - h};
+        for (int j = 0; j < 4; j++) {
+            x[j] = near[j] + far[j];
+            x[j + 4] = near[j] - far[j];
+        }
+    }
+    typedef float eight __attribute__((vector_size(32), aligned(4), may_alias));
+    for (int span = 8; span < count; span *= 2)
+        for (float *x = values; x < values + count; x += 2 * span)
+            for (int j = 0; j < span; j += 8) {
+                const eight near = *(eight *)(x + j), far = *(eight *)(x + j + span);
+                *(eight *)(x + j) = near + far;
+                *(eight *)(x + j + span) = near - far;
+            }
+}
+
+/* The fixed rotation of docs/file-format.md. It spreads any vector evenly over the coordinates. */
+INLINE void NAMED(rotate)(float *values, int count)
+{
+    const int span = 1 << (31 - __builtin_clz(count)), half = count / 2;
+    const float shrink = 1 / sqrtf(span);
+    for (uint32_t pass = 0; pass < 4; pass++) {
+        float *part = values + (pass % 2 ? count - span : 0);
+        for (int j = 0; j < span; j++) {
+            uint32_t hash = (pass << 16 | j) * 0x9E3779B1u;
+            hash = (hash ^ hash >> 15) * 0x85EBCA6Bu;
+            part[j] *= hash >> 31 ? -shrink : shrink;
+        }
+        NAMED(hadamard)(part, span);
+        for (int j = 0; pass == 1 && j < half; j++) {
+            const float near = values[j], far = values[j + half];
+            values[j] = (near + far) * (float)M_SQRT1_2;
+            values[j + half] = (near - far) * (float)M_SQRT1_2;
+        }
+    }
+}
+
+/* The distance between two unit vectors, raised to cover the float32 rounding in making them. */
+INLINE float NAMED(safe_gap)(const float *a, const float *b, int count)
+{
+    return sqrtf(NAMED(row_distance)(a, b, 0, count, 0)) * 1.002f + 2e-5f;
+}
+
+static TARGET float NAMED(encode_direction)(float *unit, int count, uint8_t *restrict levels,
+                                            float *scale)
+{
+    /* Rotated coordinates are nearly normal, and this step is the best for 16 levels of those. */
+    const float per_step = sqrtf(count) / 0.3352f;
+    float *rounded = unit + count;
+    int32_t squares = 0;
+    NAMED(rotate)(unit, count);
+    for (int j = 0; j < count; j++) {
+        int32_t level = (int32_t)(unit[j] * per_step + 1024) - 1016;
+        level = level < 0 ? 0 : level > 15 ? 15 : level;
+        levels[j] = level;
+        squares += (2 * level - 15) * (2 * level - 15);
+    }
+    const float step = *scale = 2 / sqrtf(squares);
+    for (int j = 0; j < count; j++)
+        rounded[j] = (levels[j] - 7.5f) * step;
+    return NAMED(safe_gap)(unit, rounded, count);
+}
+
+static TARGET void NAMED(aim_direction)(float *unit, int count, int8_t *restrict levels,
+                                        CodeAim *aim)
+{
+    float *rounded = unit + count;
+    union { int32_t bits; float value; } peak = {0};
+    int32_t sum = 0;
+    NAMED(rotate)(unit, count);
+    for (int j = 0; j < count; j++) {
+        int32_t bits;
+        memcpy(&bits, unit + j, sizeof bits);
+        peak.bits = (bits & INT32_MAX) > peak.bits ? bits & INT32_MAX : peak.bits;
+    }
+    const float step = peak.value / 127, per_step = step > 0 ? 1 / step : 0;
+    for (int j = 0; j < count; j++) {
+        const int32_t level = (int32_t)(unit[j] * per_step + 128.5f) - 128;
+        levels[j] = level;
+        rounded[j] = level * step;
+        sum += level;
+    }
+    aim->step = step;
+    aim->offset = 7.5f * sum;
+    aim->error = NAMED(safe_gap)(unit, rounded, count) + 2e-5f;
+    aim->doubt = 3 / sqrtf(count);
+}
+
+#include "kernels_code_dots.h"
+
+/* The cosine between the query's code and each item's. */
+#define CODE_COSINE(i) \
+    ((__builtin_convertvector((INTS)AT(dots + (i)), VEC) - aim->offset) * aim->step * \
+     AT(labels->scales + (i)))
+
+/* The greatest cosine with a direction that lies within `error` of one at `cosine`. */
+INLINE VEC NAMED(turned)(VEC cosine, VEC error)
+{
+    const VEC kept = 1 - error * error * 0.5f, floor = SPLAT(-0.9f), ceiling = MIN(cosine, kept);
+    cosine = MAX(ceiling, floor);
+    return cosine * kept + error * SQRT(1 - cosine * cosine) + 1e-5f;
+}
+
+INLINE int NAMED(survivors)(const int32_t *dots, const Labels *labels, const CodeAim *query,
+                            float cutoff, Survivors *out, int score)
+{
+    const CodeAim own = *query, *aim = &own;
+    const VEC limit = SPLAT(cutoff);
+    int found = 0;
+    for (int i = 0; i < GROUP_SLOTS; i += LANES) {
+        const VEC radius = AT(labels->radii + i), error = AT(labels->errors + i);
+        const VEC cosine = CODE_COSINE(i), raised = cosine + aim->error;
+        /* A score is (base - weight * cosine) * scale, to within `slack`. */
+        VEC base, slack, weight = radius * aim->size, scale = SPLAT(1.0f);
+        if (score == SQUARED_DISTANCE) {
+            base = FMA(radius, radius, SPLAT(aim->size * aim->size));
+            slack = FMA(base, SPLAT(2e-6f), SPLAT(1e-36f));
+            weight += weight;
+        } else {
+            const VEC length = AT(labels->lengths + i);
+            base = AT(labels->alongs + i) * -aim->along;
+            slack = FMA(length + radius, SPLAT(2e-6f), SPLAT(1e-36f));
+            if (score == MINUS_COSINE)
+                scale /= length;
+        }
+        /* The plain sum of the errors rules out most, and needs no root. */
+        if (!AT_MOST((base - slack - weight * (raised + error)) * scale, limit))
+            continue;
+        const VEC bound = (base - slack - weight * NAMED(turned)(raised, error)) * scale;
+        AT(out->bounds + i) = bound;
+        AT(out->guesses + i) = (base + slack - weight * (cosine - error * aim->doubt)) * scale;
+        for (unsigned lanes = AT_MOST(bound, limit); lanes; lanes &= lanes - 1)
+            out->places[found++] = i + __builtin_ctz(lanes);
+    }
+    return found;
+}
+
+static TARGET int NAMED(code_survivors)(const int32_t *dots, const Labels *labels,
+                                        const CodeAim *aim, float cutoff, Survivors *out)
+{
+    if (aim->score == SQUARED_DISTANCE)
+        return NAMED(survivors)(dots, labels, aim, cutoff, out, SQUARED_DISTANCE);
+    if (aim->score == MINUS_COSINE)
+        return NAMED(survivors)(dots, labels, aim, cutoff, out, MINUS_COSINE);
+    return NAMED(survivors)(dots, labels, aim, cutoff, out, MINUS_PRODUCT);
+}
+
+static TARGET void NAMED(code_cosines)(const int32_t *dots, const Labels *labels,
+                                       const CodeAim *aim, int first, float *least, float *most)
+{
+    for (int i = 0; i < BLOCK_LANES; i += LANES) {
+        const VEC cosine = CODE_COSINE(first + i), error = AT(labels->errors + first + i);
+        AT(least + i) = -NAMED(turned)(aim->error - cosine, error);
+        AT(most + i) = NAMED(turned)(aim->error + cosine, error);
+    }
+}
+
+static TARGET void NAMED(code_estimates)(const int32_t *dots, const Labels *labels,
+                                         const CodeAim *aim, float *squared)
+{
+    for (int i = 0; i < GROUP_SLOTS; i += LANES) {
+        const VEC radius = AT(labels->radii + i), error = AT(labels->errors + i);
+        /* A code leans away from its vector, which shrinks its cosines by this much on average. */
+        const VEC cosine = CODE_COSINE(i) / (1 - error * error * 0.5f);
+        const VEC value = radius * (radius - 2 * aim->size * cosine) + aim->size * aim->size;
+        AT(squared + i) = MAX(value, ZERO);
+    }
+}
