@@ -37,7 +37,8 @@ cdef class Header:
         leaf, inner, ids = capacities(key_dim, key_dim < dim)
         if node_capacity is not None:
             leaf, inner, ids = [min(most, node_capacity) for most in (leaf, inner, ids)]
-        header.layout = Layout(dim, key_dim, key_dim < dim, leaf, inner, ids, 0)
+        wide = key_dim < dim
+        header.layout = Layout(dim, key_dim, wide, leaf, inner, ids, wide * strips_for(dim))
         header.version = FORMAT_VERSION
         header.next_page = header.commit = 1
         return header

@@ -16,6 +16,7 @@ from rtree_engine._storage.folder import Folder
 from rtree_engine._storage.header import Header
 from rtree_engine._storage.lmdb_files import ScratchFile
 from rtree_engine._storage.page import NAMED
+from rtree_engine._tree.coding import CodePacker
 from rtree_engine._tree.pack import Packer
 from rtree_engine._tree.partition import order_rows, widest_axis
 from rtree_engine._tree.plan import Plan
@@ -78,7 +79,7 @@ def bulk_load(
             keys = spill(folder, parts, count, header.key_dim)
 
         plan = Plan(header, count)
-        packer = Packer(header, plan, file.put)
+        packer, codes = Packer(header, plan, file.put), CodePacker(header, file.put)
         values = np.empty(count, np.uint32)
         everything = np.arange(count, dtype=np.uint32)
         for rows, run, order in _in_leaf_order(keys, everything, plan, len(plan.widths) - 1, 0, 1):
@@ -86,8 +87,11 @@ def bulk_load(
                 placed = rows[order[block]]
                 values[placed] = packer.add_items(run, order[block], ids[placed])
                 if header.wide:
-                    packer.add_vectors(_floats(vectors[placed]))
+                    whole = _floats(vectors[placed])
+                    packer.add_vectors(whole)
+                    codes.add(whole, ids[placed])
                 report(header.items, count)
+        codes.finish()
 
         for row, name in enumerate(contents.names or ()):
             if name:

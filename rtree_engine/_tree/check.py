@@ -1,4 +1,4 @@
-"""The checker: reads every page and record, and tests invariants T1 to T7 (see node.pyx)."""
+"""The checker: reads every page and record, and tests invariants T1 to T8 (see node.pyx)."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from rtree_engine._geometry.keys import KEY_ERROR
 from rtree_engine._storage import records
 from rtree_engine._storage.page import NAMED
 from rtree_engine._storage.reader import Reader
-from rtree_engine._tree import inspect
+from rtree_engine._tree import check_codes, inspect
 from rtree_engine._tree.inspect import NodeView
 from rtree_engine.errors import CorruptIndexError
 
@@ -24,6 +24,7 @@ def find_problems(reader: Reader) -> list[str]:
     checker.node(header.root, header.height - 1, None, 0)
     checker.id_page(header.id_root, header.id_height - 1, -(1 << 63), 1 << 63)
     checker.vector_pages()
+    checker.code_pages()
     # The totals mean nothing if part of the index could not be read.
     if not checker.incomplete:
         for totals in (checker.id_map, checker.slots_in_use, checker.stored_keys):
@@ -116,6 +117,11 @@ class _Checker:
             self.expect(
                 (error <= allowed).all(), f"page {node.page} has a key unlike its vector (T7)"
             )
+        if self.header.code_dim:
+            self.expect(
+                not check_codes.misdescribed(self.reader, node.slots, node.refs),
+                f"page {node.page} has an item whose code or labels are unlike its vector (T8)",
+            )
 
     def id_page(self, page: int, level: int, low: int, high: int) -> None:
         """A page of the id map, which may hold ids from `low` up to, but not including, `high`."""
@@ -148,6 +154,18 @@ class _Checker:
                 self.reach(page)
                 slots, page = inspect.read_free_slots(self.reader, page)
                 self.slots.append(slots)
+
+    def code_pages(self) -> None:
+        labelled = 0
+        for page in check_codes.code_page_numbers(self.reader):
+            with self.noting_damage():
+                labelled += check_codes.labelled_slots(self.reader, page)
+                self.reached.add(page)
+        if self.header.code_dim and not self.incomplete:
+            self.expect(
+                labelled == self.header.items,
+                f"the labels show {labelled} used slots for {self.header.items} items (T8)",
+            )
 
     def id_map(self) -> None:
         ids = _joined(self.leaf_ids, np.int64)

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t, uint32_t
 
 from rtree_engine._storage.page cimport damaged, minimum_fill, named_bit
 from rtree_engine._storage.reader cimport Reader
+from rtree_engine._tree.coding cimport CodeEditor
 from rtree_engine._tree.editor cimport Editor
 from rtree_engine._tree.idmap cimport remove_id, value_of
 from rtree_engine._tree.insert cimport insert_entry
@@ -14,6 +15,7 @@ from rtree_engine._tree.slots cimport release_slot
 def delete_items(Reader reader not None, const int64_t[::1] ids):
     """Remove those of `ids` that exist; returns how many went, and which of them had names."""
     cdef Editor editor = Editor(reader)
+    cdef CodeEditor codes = CodeEditor(editor)
     cdef Py_ssize_t row, removed = 0
     cdef uint32_t value
     cdef Node leaf
@@ -30,6 +32,7 @@ def delete_items(Reader reader not None, const int64_t[::1] ids):
         entry = leaf.find(ids[row])
         if editor.layout.wide:
             release_slot(editor, leaf.payloads[entry])
+            codes.release(leaf.payloads[entry])
         leaf.remove(entry)
         remove_id(editor, ids[row])
         condense(editor, leaf)

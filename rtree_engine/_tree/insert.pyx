@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t, uint32_t, uint8_t
 from rtree_engine._geometry.kernels cimport simd
 from rtree_engine._storage.page cimport ENTRY_ROOM, named_bit
 from rtree_engine._storage.reader cimport Reader
+from rtree_engine._tree.coding cimport CodeEditor
 from rtree_engine._tree.idmap cimport put_id
 from rtree_engine._tree.node cimport new_node
 from rtree_engine._tree.rstar cimport choose_split, choose_subtree, order_by_distance_from_centre
@@ -17,12 +18,14 @@ def insert_items(Reader reader not None, const float[:, ::1] vectors, const floa
                  const int64_t[::1] ids, const uint8_t[::1] named):
     """Add items whose ids are new to the draft that `reader` reads."""
     cdef Editor editor = Editor(reader)
+    cdef CodeEditor codes = CodeEditor(editor)
     cdef Node source = new_node(&editor.layout, 0, 0)
     cdef Py_ssize_t row
     cdef uint32_t slot = 0
     for row in range(ids.shape[0]):
         if editor.layout.wide:
             slot = store_vector(editor, &vectors[row, 0])
+            codes.write(slot, ids[row], &vectors[row, 0])
         source.count = 0
         source.add(&keys[row, 0], NULL, ids[row], slot)
         if named[row]:

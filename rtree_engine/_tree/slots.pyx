@@ -3,7 +3,7 @@
 from libc.stdint cimport uint64_t
 
 from rtree_engine._storage.page cimport (
-    FREE_SLOTS, LAST_NUMBER, MAX_FREE_SLOTS, PAGE_FLOATS, VECTORS, Page, damaged, free_slots,
+    FREE_SLOTS, MAX_FREE_SLOTS, PAGE_FLOATS, VECTORS, Page, code_page_number, damaged, free_slots,
     set_floats, vector_page_number,
 )
 
@@ -15,8 +15,8 @@ cdef int64_t take_slot(Editor editor) except -1:
     if not number:
         had = editor.header.vector_pages
         editor.header.slots += 1
-        if editor.header.vector_pages > LAST_NUMBER:
-            raise ValueError("the index has reached its limit of 8 TB of vectors")
+        if editor.header.vector_pages > code_page_number(0) - vector_page_number(0):
+            raise ValueError("the index has reached its limit of 4 TB of vectors")
         for number in range(had, editor.header.vector_pages):
             editor.create(vector_page_number(number), VECTORS, 0)
             editor.header.pages += 1
