@@ -11,6 +11,7 @@ from rtree_engine.cli._inputs import (
     FILE_OPTIONS,
     add_source,
     add_source_options,
+    is_picture_folder,
     link_pictures,
     read_source,
     refuse_flags,
@@ -35,7 +36,7 @@ def register(commands: Commands) -> None:
 
 def _build(args: argparse.Namespace) -> None:
     _check_place(args)
-    with _from_folder(args) if args.source.is_dir() else _from_file(args) as index:
+    with _from_folder(args) if is_picture_folder(args) else _from_file(args) as index:
         if args.pictures:
             link_pictures(index, args.pictures)
         print_outcome(

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from rtree_engine.cli._arguments import non_negative_int, path, positive_int
 from rtree_engine.cli._output import progress_bar, warn
 from rtree_engine.cli._table_record import stored_headings
 from rtree_engine.readers import Items, ReadOptions, read_ids, read_names, read_vectors
+from rtree_engine.readers._formats import OPTIONS_BY_FORMAT
+from rtree_engine.readers._shards import holds_shards
 
-READ_OPTIONS = tuple(option.name for option in fields(ReadOptions))
+READ_OPTIONS = tuple(option.name for option in fields(ReadOptions) if option.name != "attributes")
 FILE_OPTIONS = (*READ_OPTIONS, "ids", "names", "pictures")
+_PICTURE_OPTIONS = ("descriptors", "model", "workers", "prune")
 _PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".gif", ".webp", ".heic", ".tif", ".tiff", ".bmp")
 
 
@@ -25,7 +29,7 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
         "reading vector files", "These are worked out unless given. Columns count from 1."
     )
     add = group.add_argument
-    add("--format", help="npy, npz, fvecs, bvecs, ivecs, idx, text, parquet or hdf5")
+    add("--format", help=f"one of {', '.join(OPTIONS_BY_FORMAT)}")
     add("--id-column", metavar="COLUMN", help="heading or number of the ids, or 'none'")
     add("--name-column", metavar="COLUMN", help="heading or number of the names, or 'none'")
     add("--columns", metavar="LIST", type=_columns, help="the vector's columns, as x,y or 3-10")
@@ -35,15 +39,52 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", metavar="CHAR", type=_delimiter, help="one character, 'tab' or 'space'")
     add("--decimal", metavar="MARK", help="the decimal mark, '.' or ','")
     add("--encoding", metavar="NAME", help="of the text, such as cp1251")
-    add("--dataset", metavar="NAME", help="the array of vectors in an .npz or HDF5 file")
+    add(
+        "--dataset",
+        metavar="NAME",
+        help="the array of vectors in an .npz, HDF5 or safetensors file",
+    )
+
+
+class _Sources(argparse.Action):
+    """`sources` is all of them, and `source` the first, which is usually the only one."""
+
+    def __call__(self, parser: object, args: argparse.Namespace, values: Any, *_: object) -> None:
+        args.source, args.sources = values[0], values
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source",
         metavar="SOURCE",
+        nargs="+",
+        action=_Sources,
         type=path,
-        help="a vector file, a table, a folder of pictures, or - for standard input",
+        help="a vector file, a table, shards, a folder of pictures, or - for standard input",
+    )
+
+
+def is_picture_folder(args: argparse.Namespace) -> bool:
+    """A folder is one of shards if it has some, and either no picture or a --format."""
+    if not args.source.is_dir():
+        return False
+    for_pictures = (getattr(args, flag, None) for flag in _PICTURE_OPTIONS)
+    if (args.format or not (any(for_pictures) or _has_pictures(args.source))) and holds_shards(
+        args.source, args.format
+    ):
+        return False
+    if len(args.sources) > 1:
+        raise ValueError(f"give one folder of pictures at a time: {args.source} first, then 'add'")
+    return True
+
+
+def _has_pictures(folder: Path) -> bool:
+    """A common suffix usually settles it at once, which spares a library the whole walk."""
+    from rtree_engine.pictures import find_pictures
+
+    names = (name.lower() for _, _, files in os.walk(folder) for name in files)
+    return any(name.endswith(_PICTURE_SUFFIXES) for name in names) or bool(
+        find_pictures(folder, on_skip=lambda name, reason: None)
     )
 
 
@@ -71,7 +112,9 @@ def refuse_flags(args: argparse.Namespace, names: Iterable[str], subject: str) -
             raise ValueError(f"--{name.replace('_', '-')} does not apply to {subject}")
 
 
-def read_file(source: Path, args: argparse.Namespace, index: Index | Session | None) -> Items:
+def read_file(
+    source: Path | list[Path], args: argparse.Namespace, index: Index | Session | None
+) -> Items:
     """Read vectors that must fit `index`, if there is one yet."""
     dim, headings = (None, None) if index is None else (index.dim, stored_headings(index))
     options = ReadOptions(**{name: getattr(args, name) for name in READ_OPTIONS})
@@ -83,7 +126,9 @@ def read_source(args: argparse.Namespace, index: Index | None = None) -> Items:
     """Read SOURCE, with the ids and names of `--ids` and `--names` in place of its own."""
     if args.source.suffix.lower() in _PICTURE_SUFFIXES:
         raise ValueError(f"{args.source} looks like one picture; give the folder that holds it")
-    vectors, ids, names, headings = read_file(args.source, args, index)
+    vectors, ids, names, headings = read_file(
+        args.sources if args.sources[1:] else args.source, args, index
+    )
     if args.ids:
         ids = read_ids(args.ids)
         if len(ids) != len(vectors):

@@ -12,6 +12,7 @@ from rtree_engine.cli._inputs import (
     FILE_OPTIONS,
     add_source,
     add_source_options,
+    is_picture_folder,
     link_pictures,
     read_source,
     refuse_flags,
@@ -57,7 +58,7 @@ def register(commands: Commands) -> None:
 
 def _add(args: argparse.Namespace) -> None:
     with _open_first(args) as index:
-        if args.source.is_dir():
+        if is_picture_folder(args):
             _add_folder(index, args)
         else:
             _add_file(index, args)

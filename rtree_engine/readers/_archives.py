@@ -1,46 +1,49 @@
-"""Files of several named arrays: .npz, and HDF5 as ann-benchmarks writes it."""
+"""Files of several named arrays: .npz, HDF5 as ann-benchmarks writes it, and safetensors."""
 
+import json
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._extras import needs_extra
 from rtree_engine.readers._binary import map_npy, read_npy_header
-from rtree_engine.readers._headings import is_id_heading, is_name_heading, is_vector_heading
+from rtree_engine.readers._choice import Array, choose_items
+from rtree_engine.readers._declared import DOCUMENT
 from rtree_engine.readers._items import (
     Items,
     as_name,
     check_width,
-    first_repeat,
-    ids_from_array,
-    listed,
-    names_from_array,
     row_blocks,
     shown,
     vectors_from_array,
 )
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._source import chunks, gather_rows, map_array, spooled, unreadable
+from rtree_engine.readers._source import (
+    JOINED,
+    chunks,
+    gather_rows,
+    map_array,
+    spooled,
+    unreadable,
+    widened,
+)
 
-T = TypeVar("T")
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
-
-class Array(NamedTuple):
-    """An array as its header tells it. It is loaded only when chosen."""
-
-    shape: tuple[int, ...]
-    is_text: bool
-    load: Callable[[], NDArray[Any]]
-
-
-Arrays: TypeAlias = Mapping[str, Array]
-
+_ZIP_END = b"PK\x05\x06"  # begins the last 22 bytes before the archive's comment
+_TENSOR_TYPES = {
+    "BOOL": "?",
+    "BF16": "V2",
+    **{f"{kind}{8 * size}": f"<{kind.lower()}{size}" for kind in "UI" for size in (1, 2, 4, 8)},
+    **{f"F{8 * size}": f"<f{size}" for size in (2, 4, 8)},
+}
 _ZIP_LOCAL_HEADER = struct.Struct("<26xHH")  # ends with the lengths of two fields that follow it
 
 
@@ -57,9 +60,20 @@ def read_npz(reading: Reading) -> Items:
                     "it is a zip archive with no NumPy array in it; "
                     "unpack it, or if it is a workbook save the sheet as CSV"
                 )
-            return _choose_items(reading, arrays)
+            _refuse_hidden_members(reading, archive)
+            document = archive.read(DOCUMENT) if DOCUMENT in archive.namelist() else b""
+            return choose_items(reading, arrays, document)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
         raise unreadable(".npz", error) from error
+
+
+def _refuse_hidden_members(reading: Reading, archive: zipfile.ZipFile) -> None:
+    """Saving twice into one open file, or twice under one name, hides all but the last array."""
+    reading.file.seek(-22 - len(archive.comment), 2)
+    if reading.file.read(4) != _ZIP_END or min(m.header_offset for m in archive.infolist()):
+        raise ValueError(JOINED)
+    if len(set(names := archive.namelist())) < len(names):
+        raise ValueError("it has several arrays of one name; save each under its own")
 
 
 def _member(reading: Reading, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
@@ -83,12 +97,13 @@ def _map_member(
 
     if member.compress_type != zipfile.ZIP_STORED:
         with spooled(contents()) as file:
-            return map_npy(file)
+            return map_npy(file, reading.notes)
     for _ in contents():  # reading to the end verifies the checksum
         pass
     reading.file.seek(member.header_offset)
     skipped = sum(_ZIP_LOCAL_HEADER.unpack(reading.file.read(_ZIP_LOCAL_HEADER.size)))
-    return map_npy(reading.file, reading.file.tell() + skipped)
+    start = reading.file.tell() + skipped
+    return map_npy(reading.file, reading.notes, start, start + member.file_size)
 
 
 def read_hdf5(reading: Reading) -> Items:
@@ -104,19 +119,36 @@ def read_hdf5(reading: Reading) -> Items:
 
     try:
         with h5py.File(reading.file, "r") as file:
+            _refuse_more_than_hdf5(reading)
             file.visititems(collect)
             distance = as_name(file.attrs.get("distance", "euclidean"))
             if distance != "euclidean":
                 reading.notes.append(
-                    f"it is meant for {shown(distance)} distance, and the index measures l2 or l1; "
-                    "for angles, scale the vectors to length 1 first"
+                    f"it is meant for {shown(distance)} distance, and queries measure l2 "
+                    "unless given another metric, such as cosine"
                 )
-            return _choose_items(reading, arrays)
+            stored = file.get(DOCUMENT)
+            is_text = isinstance(stored, h5py.Dataset) and h5py.check_string_dtype(stored.dtype)
+            return choose_items(
+                reading, arrays, stored[()] if is_text and not stored.shape else b""
+            )
     except (OSError, KeyError, RuntimeError, OverflowError) as error:
         raise unreadable("HDF5", error) from error
 
 
+def _refuse_more_than_hdf5(reading: Reading) -> None:
+    """The library stops at the end that the superblock gives. Zeros may follow, as padding."""
+    head = reading.head(128)
+    if head.startswith(HDF5_MAGIC):
+        size, first = (head[13], 24 + 4 * head[8]) if head[8] < 2 else (head[9], 12)
+        reading.file.seek(int.from_bytes(head[first + 2 * size : first + 3 * size], "little"))
+        if any(chunk.strip(b"\0") for chunk in chunks(reading.file)):
+            raise ValueError(JOINED)
+
+
 def _map_dataset(reading: Reading, dataset: Any) -> NDArray[Any]:
+    import h5py
+
     if dataset.external or dataset.is_virtual:
         raise ValueError("its data is kept in other files, which are not followed")
     if dataset.dtype.kind not in "biuf" or dataset.ndim == 1:
@@ -124,7 +156,9 @@ def _map_dataset(reading: Reading, dataset: Any) -> NDArray[Any]:
     width = int(np.prod(dataset.shape[1:]))
     check_width(width)
     offset = dataset.id.get_offset()
-    if offset is not None and dataset.id.get_storage_size() == dataset.nbytes:
+    # HDF5 has numbers of any precision and layout, and NumPy's type is only the nearest.
+    is_plain = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype, logical=True)
+    if is_plain and offset is not None and dataset.id.get_storage_size() == dataset.nbytes:
         return map_array(reading.file, offset, dataset.dtype, dataset.shape)
 
     def blocks() -> Iterator[NDArray[Any]]:
@@ -135,90 +169,45 @@ def _map_dataset(reading: Reading, dataset: Any) -> NDArray[Any]:
     return gather_rows(blocks())
 
 
-def _choose_items(reading: Reading, arrays: Arrays) -> Items:
-    options = reading.options
-    id_key = _companion(arrays, options.id_column, "--id-column", is_id_heading)
-    name_key = _companion(arrays, options.name_column, "--name-column", is_name_heading)
-    key = _vectors_key(arrays, options.dataset, [k for k in arrays if k not in (id_key, name_key)])
-    vectors = _load(arrays, key, lambda array: vectors_from_array(array, reading.dim))
-    if options.id_column is None and id_key is not None and arrays[id_key].is_text:
-        reading.notes.append(f"array {shown(id_key)} holds text, and ids are whole numbers")
-        id_key = None
-    if options.name_column is None and name_key is None:
-        name_key = _only_texts(arrays, len(vectors), reading)
-    ids = names = None
-    if id_key is not None:
-        ids = _load(arrays, id_key, _distinct_ids, "; --id-column none reads without it")
-        _check_count(id_key, len(ids), len(vectors), "--id-column")
-    if name_key is not None:
-        names = _load(arrays, name_key, names_from_array, "; --name-column none reads without it")
-        _check_count(name_key, len(names), len(vectors), "--name-column")
-    return Items(vectors, ids, names)
+def read_safetensors(reading: Reading) -> Items:
+    with needs_extra("formats", "reading safetensors"):
+        from safetensors import SafetensorError, safe_open
+
+    try:  # The library checks that the tensors' places cover the file exactly.
+        with safe_open(f"/dev/fd/{reading.file.fileno()}", "numpy"):
+            pass
+    except (SafetensorError, OSError) as error:
+        raise unreadable("safetensors", error) from error
+    # It would load a whole tensor, and cannot give NumPy a bfloat16, so the tensors are mapped.
+    start = 8 + int.from_bytes(reading.head(8), "little")
+    header = json.loads(reading.head(start)[8:])
+    metadata = header.pop("__metadata__", None) or {}
+    arrays = {
+        key: Array(tuple(entry["shape"]), False, partial(_map_tensor, reading, start, entry))
+        for key, entry in header.items()
+    }
+    if _is_a_tensor_each(header) and reading.options.dataset is None:
+        reading.notes.append("took each tensor for a vector, and its key for its name")
+        vectors = gather_rows(a.load().astype(np.float64).reshape(1, -1) for a in arrays.values())
+        names = None if reading.options.name_column == "none" else list(arrays)
+        return Items(vectors_from_array(vectors, reading.dim), None, names)
+    for key, text in metadata.items():  # The format has no tensors of text, so lists go here.
+        with suppress(ValueError, RecursionError):
+            if isinstance(values := json.loads(text), list) and key not in arrays:
+                is_text = any(isinstance(value, str) for value in values)
+                load = partial(np.array, values, object if is_text else None)
+                arrays[key] = Array((len(values),), is_text, load)
+    return choose_items(reading, arrays)
 
 
-def _companion(
-    arrays: Arrays, wanted: str | int | None, flag: str, fits: Callable[[str], bool]
-) -> str | None:
-    if wanted == "none":
-        return None
-    if wanted is not None:
-        return _existing(arrays, str(wanted), flag)
-    keys = [key for key in arrays if fits(key)]
-    if len(keys) > 1:
-        raise ValueError(f"choose among the arrays {_keys(keys)} with {flag} NAME or {flag} none")
-    return keys[0] if keys else None
+def _is_a_tensor_each(header: dict[str, Any]) -> bool:
+    shapes = {tuple(entry["shape"]) for entry in header.values()}
+    floats = all("F" in entry["dtype"] for entry in header.values())
+    return len(header) > 1 and len(shapes) == 1 and floats and shapes.pop()[:-1] in ((), (1,))
 
 
-def _only_texts(arrays: Arrays, count: int, reading: Reading) -> str | None:
-    """The one array that has a text for each vector, if there is just one."""
-    keys = [key for key, array in arrays.items() if array.is_text and array.shape == (count,)]
-    if len(keys) != 1:
-        return None
-    reading.notes.append(
-        f"took array {shown(keys[0])} for the names; --name-column chooses another, or none"
-    )
-    return keys[0]
-
-
-def _vectors_key(arrays: Arrays, wanted: str | None, others: list[str]) -> str:
-    if wanted is not None:
-        return _existing(arrays, wanted, "--dataset")
-    if not others:
-        raise ValueError("it holds no vectors")
-    tables = [key for key in others if len(arrays[key].shape) > 1 and not arrays[key].is_text]
-    likely = [key for key in others if is_vector_heading(key)] or tables or others
-    if len(likely) > 1:
-        raise ValueError(f"say with --dataset which array holds the vectors: {_keys(others)}")
-    return likely[0]
-
-
-def _existing(arrays: Arrays, key: str, flag: str) -> str:
-    if key.lstrip("/") not in arrays:
-        raise ValueError(f"{flag}: there is no array {shown(key)}, only {_keys(list(arrays))}")
-    return key.lstrip("/")
-
-
-def _load(arrays: Arrays, key: str, convert: Callable[[NDArray[Any]], T], advice: str = "") -> T:
-    try:
-        return convert(arrays[key].load())
-    except ValueError as error:
-        raise ValueError(f"array {shown(key)}: {error}{advice}") from error
-
-
-def _distinct_ids(array: NDArray[Any]) -> NDArray[np.int64]:
-    ids = ids_from_array(array)
-    if rows := first_repeat(ids):
-        raise ValueError(f"rows {rows[0]} and {rows[1]} (counting from 0) share id {ids[rows[0]]}")
-    return ids
-
-
-def _check_count(key: str, count: int, vectors: int, flag: str) -> None:
-    if count != vectors:
-        raise ValueError(
-            f"array {shown(key)} has {count:,} entries for {vectors:,} vectors; "
-            f"choose another with {flag} NAME, or {flag} none"
-        )
-
-
-def _keys(keys: list[str]) -> str:
-    return listed([shown(key) for key in keys])
+def _map_tensor(reading: Reading, start: int, entry: dict[str, Any]) -> NDArray[Any]:
+    if (dtype := _TENSOR_TYPES.get(entry["dtype"])) is None:
+        raise ValueError(f"its type, {entry['dtype']}, is not read; save it as 16 bits or more")
+    array = map_array(reading.file, start + entry["data_offsets"][0], dtype, tuple(entry["shape"]))
+    return widened(array) if dtype == "V2" else array

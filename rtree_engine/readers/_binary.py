@@ -1,9 +1,11 @@
 """Files that are one array and nothing else: .npy, TEXMEX's .fvecs family, and IDX."""
 
 import math
+import os
 import struct
 import tokenize
-from typing import IO, Any, BinaryIO
+from collections.abc import Iterator
+from typing import IO, Any, BinaryIO, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +13,9 @@ from numpy.typing import NDArray
 from rtree_engine._limits import MAX_DIM
 from rtree_engine.readers._items import row_blocks
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._source import map_array
+from rtree_engine.readers._source import bytes_of, gather_rows, map_array, widened
 
+NPY_MAGIC = b"\x93NUMPY"
 VECS_TYPES = {"fvecs": "<f4", "bvecs": "u1", "ivecs": "<i4"}
 _IDX_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
@@ -27,16 +30,73 @@ def read_npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[An
         raise ValueError("its .npy header is damaged or missing") from error
 
 
-def map_npy(file: BinaryIO, offset: int = 0) -> NDArray[Any]:
-    """Map the .npy data that starts at `offset`."""
-    file.seek(offset)
-    shape, fortran, dtype = read_npy_header(file)
-    if dtype.hasobject:
-        raise ValueError(
-            "it holds pickled Python objects, which are unsafe to load; "
-            "save plain arrays, as numpy.stack(vectors) and numpy.array(names, dtype=str) give"
-        )
-    return map_array(file, file.tell(), dtype, shape, "F" if fortran else "C")
+class _Saved(NamedTuple):
+    offset: int
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+    order: Literal["C", "F"]
+
+
+def map_npy(
+    file: BinaryIO, notes: list[str], start: int = 0, stop: int | None = None, *, flat: bool = False
+) -> NDArray[Any]:
+    """Map the .npy data from `start` to `stop`, joining arrays that were saved one after another.
+
+    Flat arrays become one row each, unless a `flat` list is wanted.
+    """
+    parts = list(_saved_arrays(file, start, stop or file.seek(0, os.SEEK_END)))
+    if len(parts) == 1:
+        array = map_array(file, *parts[0])
+    else:
+        array = _joined(file, parts, flat)
+        notes.append(f"it holds {len(parts):,} arrays saved one after another, read as one")
+    if array.dtype == "V2":
+        notes.append("took its two-byte values for bfloat16, which .npy has no name for")
+        return widened(array)
+    return array
+
+
+def _saved_arrays(file: BinaryIO, start: int, stop: int) -> Iterator[_Saved]:
+    file.seek(start)
+    while True:
+        shape, fortran, dtype = read_npy_header(file)
+        if dtype.hasobject:
+            raise ValueError(
+                "it holds pickled Python objects, which are unsafe to load; "
+                "save plain arrays, as numpy.stack(vectors) and numpy.array(names, dtype=str) give"
+            )
+        start = file.tell()
+        end = start + bytes_of(shape, dtype, stop - start)
+        yield _Saved(start, dtype, shape, "F" if fortran else "C")
+        if end == stop:
+            return
+        file.seek(end)
+        if file.read(len(NPY_MAGIC)) != NPY_MAGIC:
+            raise ValueError(f"it has {stop - end:,} bytes more than its .npy header declares")
+        file.seek(end)
+
+
+def _joined(file: BinaryIO, parts: list[_Saved], flat: bool) -> NDArray[Any]:
+    def row_of(part: _Saved) -> tuple[tuple[int, ...], bool]:
+        one_row = len(part.shape) == 1 and not flat
+        return part.shape if one_row else part.shape[1:], part.dtype.kind in "biuf"
+
+    first = parts[0]
+    for number, part in enumerate(parts, 1):
+        is_like = row_of(part) == row_of(first) and len(part.shape) == len(first.shape)
+        if not is_like or (part.dtype.kind == "V" and part.dtype != first.dtype):
+            raise ValueError(
+                f"it holds {len(parts):,} arrays that do not fit together: the first is "
+                f"{first.dtype} of shape {first.shape}, and number {number:,} is {part.dtype} of "
+                f"shape {part.shape}; save them apart, or by name with numpy.savez"
+            )
+    dtype, row = np.result_type(*{part.dtype for part in parts}), row_of(first)[0]
+    arrays = (map_array(file, *part).reshape(-1, *row) for part in parts)
+    return gather_rows(
+        array[rows].astype(dtype)
+        for array in arrays
+        for rows in row_blocks(len(array), math.prod(row))
+    )
 
 
 def vecs_record(format: str, dim: int) -> np.dtype[np.void]:

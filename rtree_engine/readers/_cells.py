@@ -7,10 +7,11 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.readers._items import shown
+from rtree_engine.readers._items import first_repeat, shown
 
 _MISSING = re.compile(r"|[+-]?(nan|inf|infinity)|n/?a|<na>|null|none|[-?.]|#[a-z/0]+[!?]?", re.I)
 _INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
+_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.I)
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u2019": "'", "\udca0": " "})
 _BRACKETS = ("[]", "{}", "()")
 # What str() puts around a tensor, a batch of one vector, and each NumPy number in a list.
@@ -55,6 +56,15 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell.strip()))
 
 
+def is_total(cell: str) -> bool:
+    """Whether the cell is what a spreadsheet's row of sums is called."""
+    return bool(_TOTAL.fullmatch(cell))
+
+
+def is_padded(cell: str) -> bool:
+    return cell != cell.strip()
+
+
 def as_integer(cell: str) -> int | None:
     """The cell's value, if it is written as a whole number."""
     cell = cell.strip()
@@ -90,6 +100,13 @@ def parse_id(cell: str) -> int:
     return value
 
 
+def distinct_ids(cells: list[str]) -> NDArray[np.int64]:
+    ids = np.array(list(map(parse_id, cells)), np.int64)
+    if rows := first_repeat(ids):
+        raise ValueError(f"id {ids[rows[0]]} is there more than once")
+    return ids
+
+
 def _parse_decimal_id(cell: str) -> int:
     if not cell:
         raise ValueError("the id is empty")
@@ -114,6 +131,10 @@ class NumberParser:
         self._notes = notes
         self._note_grouping = mark is None
 
+    @property
+    def mark(self) -> str:
+        return self._mark or "."
+
     def parse(self, cells: list[str]) -> NDArray[np.float64]:
         joined = "\0".join(cells)
         if self._mark is None and ("." in joined or "," in joined):
@@ -129,7 +150,7 @@ class NumberParser:
         return np.array([self._parse_one(*entry) for entry in enumerate(cells)], np.float64)
 
     def _parse_one(self, position: int, cell: str) -> float:
-        mark, text = self._mark or ".", _tidy(cell)
+        mark, text = self.mark, _tidy(cell)
         match = _NUMBER[mark].fullmatch(text)
         if match is None:
             if not text:

@@ -46,14 +46,14 @@ def looks_like_text(reading: Reading) -> bool:
     return len(_CONTROL.findall(head)) <= 2 + len(head) // 25
 
 
-def lines(reading: Reading) -> Iterator[str]:
+def lines(reading: Reading, newline: str = "") -> Iterator[str]:
     """The file's lines from the top, with their endings. Stray bytes become surrogate escapes."""
     encoding = _declared_encoding(reading) or "utf-8"
     lenient = codecs.lookup(encoding).name == "utf-8"
     # A handle of its own, so that an abandoned pass cannot close the file for the next one.
     with open(reading.file.fileno(), "rb", closefd=False) as file:
         file.seek(0)
-        text = io.TextIOWrapper(file, encoding, "surrogateescape" if lenient else "strict", "")
+        text = io.TextIOWrapper(file, encoding, "surrogateescape" if lenient else "strict", newline)
         size, number = os.fstat(file.fileno()).st_size, 0
         try:
             while line := text.readline(MAX_LINE + 1):

@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from rtree_engine._arguments import PathLike
 from rtree_engine._progress import Progress
 from rtree_engine.index import Index
+from rtree_engine.readers._formats import plain_suffix
 from rtree_engine.readers._items import row_blocks
-from rtree_engine.readers._read import plain_suffix
 from rtree_engine.readers._writers import VECTORS_ONLY, WRITERS, Contents
 
 

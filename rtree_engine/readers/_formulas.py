@@ -17,4 +17,4 @@ def guard(name: str) -> str:
 
 
 def unguard(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _needs_guard(cell) else cell.strip()
+    return cell[1:] if cell.startswith("'") and _needs_guard(cell) else cell

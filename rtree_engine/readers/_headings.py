@@ -8,6 +8,8 @@ _ID = re.compile(
 _NAME = re.compile(
     r"(.+ )?(file ?|f|img|image)?(name|path)s?|(file|image|picture|photo|word|url|title)s?"
 )
+_FILE = re.compile(r"(.+ )?(file ?name|(file ?|img|image)?path|file)s?")
+_KEY = re.compile(r"(.+ )?(uuid|guid|uid|pk|key)s?")
 _VECTOR = re.compile(r"(.+ )?(vector|embedding|feature)s?|feats?|embs?|train|base")
 _ROW_LABELS = re.compile(r"|unnamed: \d+( \d+)?|index level \d+")
 _RENAMED_INDEX = re.compile(r"X(\.\d+)?|level_0")
@@ -27,6 +29,15 @@ def is_id_heading(heading: str) -> bool:
 
 def is_name_heading(heading: str) -> bool:
     return bool(_NAME.fullmatch(words(heading)))
+
+
+def is_file_heading(heading: str) -> bool:
+    return bool(_FILE.fullmatch(words(heading)))
+
+
+def is_key_heading(heading: str) -> bool:
+    """Whether text under this heading would be what its rows are known by elsewhere."""
+    return is_id_heading(heading) or bool(_KEY.fullmatch(words(heading)))
 
 
 def is_vector_heading(heading: str) -> bool:

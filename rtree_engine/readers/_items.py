@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,20 +12,37 @@ from rtree_engine._limits import MAX_COORDINATE, MAX_DIM
 _BLOCK_VALUES = 1 << 20
 
 
-class Items(NamedTuple):
-    """The contents of a file.
+class _Fields(NamedTuple):
+    vectors: NDArray[Any]
+    ids: NDArray[np.int64] | None = None
+    names: list[str] | None = None
+    headings: list[str] | None = None
+
+
+class Items(_Fields):
+    """The contents of a file. It unpacks as the first four of these.
 
     Attributes:
         vectors: An (n, dim) array of real numbers, usually mapped from a file and read-only.
         ids: n distinct int64 ids, or None if the file has none.
         names: n names, or None if the file has none.
         headings: The headings of the vector's columns, or None if it is not a table with a header.
+        attributes: The other columns that were kept, as `Index.build` takes them, or None.
     """
 
-    vectors: NDArray[Any]
-    ids: NDArray[np.int64] | None = None
-    names: list[str] | None = None
-    headings: list[str] | None = None
+    attributes: dict[str, list[Any]] | None = None
+
+    def _with(self, attributes: dict[str, list[Any]] | None) -> Self:
+        items = self._replace()
+        items.attributes = attributes or None
+        return items
+
+
+class NoVectorsError(ValueError):
+    """The file is sound and has no rows, which one shard among others may have."""
+
+    def __init__(self, reason: str = "it holds no vectors") -> None:
+        super().__init__(reason)
 
 
 def row_blocks(rows: int, width: int) -> Iterator[slice]:
@@ -74,7 +91,7 @@ def vectors_from_array(array: NDArray[Any], dim: int | None) -> NDArray[Any]:
     if array.dtype.kind not in "biuf":
         raise ValueError(f"it holds values of type {array.dtype}, not real numbers")
     if array.size == 0:
-        raise ValueError("it holds no vectors")
+        raise NoVectorsError
     if array.ndim == 1 and dim in (1, array.size):
         array = array.reshape(-1, dim)
     if array.ndim < 2:

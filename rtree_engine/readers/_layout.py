@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from rtree_engine._limits import MAX_DIM
 from rtree_engine.readers._cells import as_integer, is_list, is_missing, is_number
-from rtree_engine.readers._columns import Column, Kind, counts_up
+from rtree_engine.readers._columns import Column, Kind
+from rtree_engine.readers._declared import parse_heading
+from rtree_engine.readers._formulas import unguard
 from rtree_engine.readers._headings import (
     are_sibling_headings,
     is_id_heading,
@@ -17,6 +19,7 @@ from rtree_engine.readers._headings import (
 )
 from rtree_engine.readers._items import listed, shown
 from rtree_engine.readers._options import Reading
+from rtree_engine.readers._roles import counts_up
 from rtree_engine.readers._rows import Row
 
 _MAX_COLUMNS = 2 * MAX_DIM
@@ -51,7 +54,7 @@ def find_layout(sample: list[Row], reading: Reading) -> Layout:
     if header is None and skipped and reading.options.header is None:
         _refuse_misfit_header(skipped[-1], width)
     _account_for(skipped, header, width, reading)
-    body = [row for row in body if not is_comment(row, width)]
+    body = [row for row in body if not is_comment(row, width, reading)]
     if not any(map(_has_numbers, body)):
         raise ValueError("it has a header and no rows of numbers")
     headings = [cell.strip() for cell in header.cells] if header else None
@@ -232,23 +235,28 @@ def _describe_columns(headings: list[str] | None, body: list[Row], width: int) -
         ):
             kinds[i] = Kind.NUMBER
     return [
-        Column(
-            position,
-            headings[position] if headings else None,
-            kinds[position],
-            _whole_values(cells),
-        )
+        _column(position, headings[position] if headings else None, kinds[position], cells)
         for position, cells in enumerate(values)
     ]
+
+
+def _column(position: int, heading: str | None, kind: Kind, cells: Sequence[str]) -> Column:
+    if declared := parse_heading(unguard(heading or "")):
+        return Column(position, declared[0], Kind.OTHER, declared=declared[1])
+    return Column(position, heading, kind, _whole_values(cells))
 
 
 def _is_series(headings: list[str]) -> bool:
     return all(are_sibling_headings(*pair) for pair in pairwise(headings))
 
 
-def is_comment(row: Row, width: int) -> bool:
+def is_comment(row: Row, width: int, reading: Reading) -> bool:
     """Among the data, only a row of another width can be a comment: a name may start with '#'."""
-    return len(row.cells) != width and row.cells[0].startswith("#")
+    if len(row.cells) == width or not row.cells[0].startswith("#"):
+        return False
+    if is_number(row.cells[-1]) and 2 * sum(map(is_number, row.cells)) >= len(row.cells):
+        reading.notes.append(f"took row {row.number} for a comment, though it has numbers")
+    return True
 
 
 def _kind(cells: Sequence[str]) -> Kind:

@@ -1,17 +1,22 @@
-"""Text files that give one id or one name for each vector of another file."""
+"""Text files that give an id, a name or a row of details for each vector of another file."""
 
 import json
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.readers._cells import parse_id
-from rtree_engine.readers._decoding import lines, settle_code_page
-from rtree_engine.readers._formulas import unguard
+from rtree_engine.readers._attributes import Kept
+from rtree_engine.readers._cells import as_integer, distinct_ids, parse_id
+from rtree_engine.readers._columns import Column, Kind
+from rtree_engine.readers._decoding import lines
 from rtree_engine.readers._headings import is_id_heading, is_name_heading, is_row_labels_heading
+from rtree_engine.readers._items import Items
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._rows import rows
+from rtree_engine.readers._roles import assign_roles
+from rtree_engine.readers._rows import Row, rows
+from rtree_engine.readers._texts import as_names, is_export, keep_cells
 
 _TABLE_DELIMITERS = {".csv": ",;", ".tsv": "\t"}
 _UNNAMED = ("0", "x", "V1")  # what pandas and R head a column that has no name
@@ -30,12 +35,15 @@ def read_id_list(reading: Reading) -> NDArray[np.int64]:
     return np.array(ids, np.int64)
 
 
-def read_name_list(reading: Reading, count: int) -> list[str]:
+def read_name_list(
+    reading: Reading, count: int, is_wanted: Callable[[str], bool] = is_name_heading
+) -> list[str]:
     """`count` tells a header and stray blank lines from names."""
-    entries = _entries(reading, is_name_heading)
+    entries = _entries(reading, is_wanted)
     while len(entries) > count and not entries[-1][1].strip():
         entries.pop()
-    headed = bool(entries) and (is_name_heading(entries[0][1]) or entries[0][1] in _UNNAMED)
+    top = entries[0][1].strip() if entries else ""
+    headed = is_wanted(top) or top in _UNNAMED
     if len(entries) > count + headed:
         entries = [entry for entry in entries if entry[1].strip()]
     if headed and len(entries) == count + 1:
@@ -43,7 +51,34 @@ def read_name_list(reading: Reading, count: int) -> list[str]:
     names = [text for _, text in entries]
     if reading.suffix == ".json":
         return names
-    return settle_code_page(names, reading, lambda i: f"row {entries[i][0]}")
+    guarded = reading.suffix in _TABLE_DELIMITERS and any(
+        is_export(row.cells) for row in _table(reading, 1)
+    )
+    return as_names(names, reading, lambda i: f"row {entries[i][0]}", guarded=guarded)
+
+
+def read_catalogue(reading: Reading, count: int) -> Items:
+    """Read what describes `count` vectors: a list of names, or a table with a header."""
+    is_table = reading.suffix in _TABLE_DELIMITERS and any(
+        len(row.cells) > 1 for row in _table(reading, 1)
+    )
+    if not is_table:
+        names = read_name_list(reading, count)
+        return Items(np.empty((len(names), 0)), None, names)
+    header, *body = _table(reading)
+    cells = [[row.cells[position] for row in body] for position in range(len(header.cells))]
+    columns = [
+        Column(i, heading.strip(), Kind.TEXT if None in map(as_integer, cells[i]) else Kind.NUMBER)
+        for i, heading in enumerate(header.cells)
+    ]
+    roles = assign_roles(columns, reading)
+    for column, (name, needed) in roles.attributes.items():
+        kept = Kept(cells[column.position], None, needed, column.is_key, decimal=".")
+        keep_cells(name, kept, False, reading)
+    ids = distinct_ids(cells[roles.id.position]) if roles.id else None
+    written = cells[roles.name.position] if roles.name else []
+    names = as_names(written, reading, lambda i: f"row {body[i].number}")
+    return Items(np.empty((len(body), 0)), ids, names or None)
 
 
 def _entries(reading: Reading, is_wanted: Callable[[str], bool]) -> list[tuple[int, str]]:
@@ -52,9 +87,9 @@ def _entries(reading: Reading, is_wanted: Callable[[str], bool]) -> list[tuple[i
         return _json_entries(reading)
     if reading.suffix in _TABLE_DELIMITERS:
         return _column_entries(reading, is_wanted)
-    texts = [line.strip() for line in lines(reading)]
-    if all(len(text) > 1 and text[0] == text[-1] == '"' for text in texts if text):
-        texts = [text[1:-1] for text in texts]  # as R's write.table quotes them
+    texts = [line.rstrip("\r\n") for line in lines(reading)]
+    if all(len(text) > 1 and text[0] == text[-1] == '"' for text in map(str.strip, texts) if text):
+        texts = [text.strip()[1:-1] for text in texts]  # as R's write.table quotes them
     return list(enumerate(texts, 1))
 
 
@@ -70,9 +105,7 @@ def _json_entries(reading: Reading) -> list[tuple[int, str]]:
 
 
 def _column_entries(reading: Reading, is_wanted: Callable[[str], bool]) -> list[tuple[int, str]]:
-    top = next(lines(reading), "")
-    table = list(rows(reading, max(_TABLE_DELIMITERS[reading.suffix], key=top.count)))
-    if not table:
+    if not (table := _table(reading)):
         return []
     header = table[0].cells
     wanted = [i for i, heading in enumerate(header) if is_wanted(heading)]
@@ -85,9 +118,15 @@ def _column_entries(reading: Reading, is_wanted: Callable[[str], bool]) -> list[
             "it should have a single column, or exactly one with a heading such as "
             f"'{'id' if is_wanted('id') else 'name'}'"
         )
+    return [(number, cells[wanted[0]]) for number, cells, _ in table]
+
+
+def _table(reading: Reading, most: int | None = None) -> list[Row]:
+    top = next(lines(reading), "")
+    table = list(islice(rows(reading, max(_TABLE_DELIMITERS[reading.suffix], key=top.count)), most))
     for number, cells, _ in table:
-        if len(cells) != len(header):
+        if len(cells) != len(table[0].cells):
             raise ValueError(
-                f"row {number} has {len(cells)} cells, and the first has {len(header)}"
+                f"row {number} has {len(cells)} cells, and the first has {len(table[0].cells)}"
             )
-    return [(number, unguard(cells[wanted[0]])) for number, cells, _ in table]
+    return table

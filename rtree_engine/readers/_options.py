@@ -1,11 +1,12 @@
 """What a caller can settle about a file, and the state of one reading of it."""
 
 import io
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, fields
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from rtree_engine._progress import Progress
+from rtree_engine.readers._attributes import Kept
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +16,8 @@ class ReadOptions:
     A column is given by its header or by its position, from 1.
 
     Attributes:
-        format: "npy", "npz", "fvecs", "bvecs", "ivecs", "idx", "text", "parquet" or "hdf5".
+        format: "npy", "npz", "fvecs", "bvecs", "ivecs", "idx", "text", "parquet", "hdf5", "arrow",
+            "jsonl", "safetensors" or "word2vec".
         id_column: The column, or the array of an archive, that holds the ids; or "none".
         name_column: The same for the names.
         columns: The columns that make up the vector, in order; "3-10" is a range.
@@ -25,7 +27,9 @@ class ReadOptions:
         delimiter: One character, "tab", or "space" for any run of blanks.
         decimal: The decimal mark, "." or ",".
         encoding: The encoding of text, such as "cp1251".
-        dataset: The array of an .npz or HDF5 file that holds the vectors.
+        dataset: The array of an .npz, HDF5 or safetensors file that holds the vectors.
+        attributes: The columns to keep as attributes, beside any text key. By default, those that
+            have no other use.
     """
 
     format: str | None = None
@@ -39,10 +43,11 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     dataset: str | None = None
+    attributes: Sequence[str | int] | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.columns, str) or isinstance(self.ignore_columns, str):
-            raise TypeError("columns and ignore_columns must be lists of columns, not strings")
+        if str in map(type, (self.columns, self.ignore_columns, self.attributes)):
+            raise TypeError("columns, ignore_columns and attributes must be lists, not strings")
         if self.skip_rows is not None and self.skip_rows < 0:
             raise ValueError("--skip-rows must not be negative")
         if self.decimal not in (None, ".", ","):
@@ -57,11 +62,35 @@ class ReadOptions:
             raise ValueError(f"--encoding {self.encoding} is not a known text encoding") from None
 
 
+def given_options(options: ReadOptions) -> set[str]:
+    """The names of the options that are set. To ask for no attributes suits any file."""
+    given = {option.name for option in fields(options) if getattr(options, option.name) is not None}
+    return given if options.attributes else given - {"attributes"}
+
+
 def refuse_other_options(options: ReadOptions, allowed: Collection[str], subject: str) -> None:
     """Refuse an option that would otherwise be ignored without a word."""
-    for option in fields(options):
-        if option.name not in allowed and getattr(options, option.name) is not None:
-            raise ValueError(f"--{option.name.replace('_', '-')} does not apply to {subject}")
+    if others := given_options(options) - set(allowed):
+        raise ValueError(f"--{min(others).replace('_', '-')} does not apply to {subject}")
+
+
+class Request(NamedTuple):
+    """What a caller asks of one file or of many. `told` gathers each note and its first file."""
+
+    options: ReadOptions
+    progress: Progress
+    dim: int | None
+    headings: Sequence[str] | None
+    attribute_names: Collection[str]
+    told: dict[str, str]
+
+    @classmethod
+    def of(cls, options: ReadOptions | None, progress: Progress | None = None) -> "Request":
+        report = progress or (lambda done, total: None)
+        return cls(options or ReadOptions(), report, None, None, (), {})
+
+    def tell_of(self, label: str) -> Callable[[str], object]:
+        return lambda note: self.told.setdefault(note, label)
 
 
 @dataclass
@@ -74,7 +103,10 @@ class Reading:
     progress: Progress
     dim: int | None = None  # what the vectors are expected to be, where that is known
     headings: Sequence[str] | None = None
+    attribute_names: Collection[str] = ()
+    vectorless: bool = False  # a table that describes the vectors of another file
     notes: list[str] = field(default_factory=list)
+    kept: dict[str, Kept] = field(default_factory=dict)  # the columns found for attributes
 
     @property
     def size(self) -> int:

@@ -16,6 +16,7 @@ BLANKS = " "  # as a delimiter, any run of spaces and tabs
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)  # the earlier wins a tie
 _DELIMITER_WORDS = {"tab": "\t", "space": BLANKS}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.I)
+_CODE_FENCE = re.compile(r"```\w*\s*")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
 _SNIFFED_ROWS = 60
 _SNIFFED_CELLS = 20_000
@@ -42,7 +43,7 @@ def rows(reading: Reading, delimiter: str) -> Iterator[Row]:
             cells = _split_quoted(number, line, numbered, delimiter)
         else:
             cells = text.split(delimiter)
-        if any(map(str.strip, cells)) and not text.startswith("```"):
+        if any(map(str.strip, cells)) and not _CODE_FENCE.fullmatch(text):
             yield Row(number, cells, len(text))
 
 
@@ -61,7 +62,9 @@ def _split_quoted(
         for _, more in following:
             yield more
 
-    reader = csv.reader(source(), delimiter=delimiter, skipinitialspace=True, strict=True)
+    # Blanks are skipped to reach a quote; otherwise they may be part of a name.
+    skips = bool(re.search(rf'(?:^|{re.escape(delimiter)}) +"(?!")', line))
+    reader = csv.reader(source(), delimiter=delimiter, skipinitialspace=skips, strict=True)
     try:
         return next(reader)
     except csv.Error as error:

@@ -17,6 +17,9 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from rtree_engine._progress import Progress
+from rtree_engine.readers._items import row_blocks
+
+JOINED = "it is several files joined end to end, or has other data attached; give the files apart"
 
 _CHUNK = 1 << 20
 _LEAST_FREE_BYTES = 64 << 20
@@ -99,6 +102,13 @@ def gather_rows(blocks: Iterable[NDArray[Any]]) -> NDArray[Any]:
         return map_array(file, 0, sample.dtype, (rows, *sample.shape[1:]))
 
 
+def widened(halves: NDArray[Any]) -> NDArray[np.float32]:
+    """bfloat16, which NumPy lacks, is the upper half of a float32."""
+    bits = np.atleast_1d(halves.view("<u2"))
+    blocks = row_blocks(len(bits), math.prod(bits.shape[1:]))
+    return gather_rows((bits[rows].astype(np.uint32) << 16).view(np.float32) for rows in blocks)
+
+
 def map_array(
     file: BinaryIO,
     offset: int,
@@ -106,12 +116,18 @@ def map_array(
     shape: tuple[int, ...],
     order: Literal["C", "F"] = "C",
 ) -> NDArray[Any]:
+    if not bytes_of(shape, dtype, os.fstat(file.fileno()).st_size - offset):
+        return np.empty(shape, dtype)
+    return np.memmap(file, dtype, "r", offset, shape, order)
+
+
+def bytes_of(shape: tuple[int, ...], dtype: DTypeLike, held: int) -> int:
+    """The size of an array, which must be within the `held` bytes that are there for it."""
+    if min(shape, default=0) < 0:
+        raise ValueError(f"it claims the shape {shape}")
     needed = math.prod(shape) * np.dtype(dtype).itemsize
-    held = os.fstat(file.fileno()).st_size - offset
     if needed > held:
         raise ValueError(
             f"it is cut short: an array of shape {shape} takes {needed:,} bytes, not {held:,}"
         )
-    if needed == 0:
-        return np.empty(shape, dtype)
-    return np.memmap(file, dtype, "r", offset, shape, order)
+    return needed

@@ -1,6 +1,5 @@
 """CSV, TSV and space-separated text."""
 
-import re
 from array import array
 from collections.abc import Iterator
 from itertools import chain
@@ -8,12 +7,19 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.readers._cells import CellError, NumberParser, parse_id, split_list
-from rtree_engine.readers._columns import Column, Kind, assign_roles
-from rtree_engine.readers._decoding import settle_code_page
-from rtree_engine.readers._formulas import unguard
+from rtree_engine.readers._attributes import Kept
+from rtree_engine.readers._cells import (
+    CellError,
+    NumberParser,
+    is_padded,
+    is_total,
+    parse_id,
+    split_list,
+)
+from rtree_engine.readers._columns import Column, Kind
 from rtree_engine.readers._items import (
     Items,
+    NoVectorsError,
     check_width,
     first_repeat,
     first_unusable,
@@ -22,14 +28,15 @@ from rtree_engine.readers._items import (
 )
 from rtree_engine.readers._layout import find_layout, is_comment
 from rtree_engine.readers._options import Reading
+from rtree_engine.readers._roles import assign_roles
 from rtree_engine.readers._rows import Row, find_delimiter, rows, take
 from rtree_engine.readers._source import gather_rows
+from rtree_engine.readers._texts import as_names, is_export, keep_cells
 
 _SAMPLE_ROWS = 1_000
 _SAMPLE_CELLS = 100_000
 _BLOCK_ROWS = 512  # small enough for a block's strings to stay in the processor's cache
 _BLOCK_CELLS = 16_384
-_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.I)
 
 
 def read_table(reading: Reading) -> Items:
@@ -37,15 +44,17 @@ def read_table(reading: Reading) -> Items:
     source = rows(reading, delimiter)
     sample = take(source, _SAMPLE_ROWS, _SAMPLE_CELLS, least_rows=20)
     if not sample:
-        raise ValueError("it has no rows")
+        raise NoVectorsError("it has no rows")
     columns, body = find_layout(sample, reading)
-    return _Table(reading, columns, delimiter).read(chain(body, source))
+    return _Table(reading, columns, delimiter, body).read(chain(body, source))
 
 
 class _Table:
     """Converts the rows below the header, block by block."""
 
-    def __init__(self, reading: Reading, columns: list[Column], delimiter: str) -> None:
+    def __init__(
+        self, reading: Reading, columns: list[Column], delimiter: str, sample: list[Row]
+    ) -> None:
         self._reading = reading
         self._roles = assign_roles(columns, reading)
         self._width = max(c.number for c in columns if c.kind is not Kind.PADDING)
@@ -59,16 +68,32 @@ class _Table:
         self._numbers = NumberParser(mark, delimiter, reading.notes)
         self._row_numbers = array("q")
         self._ids = array("q")
-        self._names: list[str] = []
+        written = [*self._roles.attributes, *filter(None, [self._roles.name])]
+        self._texts: dict[Column, list[str]] = {column: [] for column in written}
+        self._guarded = is_export(column.heading for column in columns)
+        numeric = [
+            c.position for c in columns if c.kind in (Kind.NUMBER, Kind.LIST) and c not in written
+        ]
+        self._padded = any(
+            is_padded(cell) for row in sample[:20] for cell in _cells_at(row, numeric)
+        )
 
     def read(self, source: Iterator[Row]) -> Items:
-        checked = (self._fitted(row) for row in source if not is_comment(row, self._full_width))
+        checked = (
+            self._fitted(row)
+            for row in source
+            if not is_comment(row, self._full_width, self._reading)
+        )
         blocks = iter(lambda: take(checked, _BLOCK_ROWS, _BLOCK_CELLS), [])
         vectors = gather_rows(map(self._convert, blocks))
         ids, names = self._distinct_ids(), self._decoded_names()
         if ids is None and names and _ends_with_totals(vectors, names):
             self._reading.notes.append(f"left out row {self._row_numbers[-1]}, which holds totals")
             vectors, names = vectors[:-1], names[:-1]
+        for column, (name, needed) in self._roles.attributes.items():
+            cells = self._texts[column][: len(vectors)]
+            kept = Kept(cells, column.declared, needed, column.is_key, decimal=self._numbers.mark)
+            keep_cells(name, kept, self._padded, self._reading)
         return Items(vectors, ids, names, self._roles.headings)
 
     def _fitted(self, row: Row) -> Row:
@@ -93,8 +118,8 @@ class _Table:
         self._row_numbers.extend(row.number for row in block)
         if column := self._roles.id:
             self._ids.extend(_row_id(row, column) for row in block)
-        if column := self._roles.name:
-            self._names.extend(unguard(row.cells[column.position]) for row in block)
+        for column, texts in self._texts.items():
+            texts.extend(row.cells[column.position] for row in block)
         if self._listed:
             cells = [part for row in block for part in self._list_parts(row)]
         else:
@@ -149,9 +174,17 @@ class _Table:
     def _decoded_names(self) -> list[str] | None:
         if not (column := self._roles.name):
             return None
-        return settle_code_page(
-            self._names, self._reading, lambda i: f"row {self._row_numbers[i]}, {column}"
+        return as_names(
+            self._texts[column],
+            self._reading,
+            lambda i: f"row {self._row_numbers[i]}, {column}",
+            padded=self._padded,
+            guarded=self._guarded,
         )
+
+
+def _cells_at(row: Row, positions: list[int]) -> list[str]:
+    return [row.cells[position] for position in positions if position < len(row.cells)]
 
 
 def _row_id(row: Row, column: Column) -> int:
@@ -166,6 +199,6 @@ def _id_advice(column: Column) -> str:
 
 
 def _ends_with_totals(vectors: NDArray[np.float32], names: list[str]) -> bool:
-    if len(names) < 3 or not _TOTAL.fullmatch(names[-1]):
+    if len(names) < 3 or not is_total(names[-1].strip()):
         return False
     return bool(np.allclose(vectors[:-1].sum(axis=0, dtype=np.float64), vectors[-1], 1e-3, 1e-3))

@@ -154,3 +154,19 @@ def test_an_index_is_not_scattered_among_other_files(cli, tmp_path):
     for name in ("scratch.mdb", "write.lock", ".gitkeep"):
         (tmp_path / "killed" / name).touch()
     assert cli.json("build", "vectors.npy", "killed")["items"] == 3
+
+
+def test_shards_come_as_a_folder_or_a_list(cli):
+    Path("out").mkdir()
+    for number in range(3):
+        np.save(f"out/part-{number}.npy", np.eye(2) * number)
+        Path(f"out/part-{number}.txt").write_text(f"a{number}\nb{number}\n")
+    assert cli.json("build", "out", "all")["items"] == 6
+    assert cli("build", "out/part-2.npy", "out/part-0.npy", "--json", "some").status == 0
+    assert cli.json("add", "some", "out")["items"] == 10
+    with Index.open("some") as index:
+        assert index.names([0, 3, 9]) == ["a2", "b0", "b2"]
+    assert "SOURCE INDEX" in cli.failure("build", "out/part-0.npy", "out/part-1.npy")
+    Path("out/plot.png").touch()
+    assert "one folder of pictures" in cli.failure("build", "out", "out", "two")
+    assert cli.json("build", "out", "chosen", "--format", "npy")["items"] == 6

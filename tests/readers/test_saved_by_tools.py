@@ -76,7 +76,9 @@ def test_a_vector_that_numpy_abridged(read):
     [
         (json.dumps(VECTORS), "JSON"),
         (json.dumps(VECTORS, indent=1), "JSON"),
-        ('{"path":"a","embedding":[1,2,3,4]}\n' * 3, "JSON"),
+        (json.dumps({"ids": [1, 2, 3], "vectors": VECTORS}), "one JSON document"),
+        (json.dumps({"vectors": VECTORS}, indent=1), "one JSON document"),
+        (b"\xba\x16\x4f\x2f\x0c\0\0\0", "fastText"),
         (bz2.compress(b"1,2\n"), "unpack"),
         (lzma.compress(b"1,2\n"), "unpack"),
         (pickle.dumps(VECTORS), "pickle"),

@@ -1,0 +1,188 @@
+"""A file's other columns as typed attributes. Types are settled last, over all rows and shards."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from rtree_engine.readers._cells import is_missing
+from rtree_engine.readers._declared import parse_text
+from rtree_engine.readers._items import as_name, shown
+
+# A leading zero or plus is part of a code, such as a postcode, that a number would lose.
+_INTEGER = re.compile(r"-?(0|[1-9][0-9]*)")
+_FLOAT = re.compile(r"-?(((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?|inf(inity)?)", re.I)
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9].*)?")
+_PRINTED_TEXT = re.compile(r"'([^'\\]*)'")
+
+
+@dataclass
+class Kept:
+    """The values of one column, as the file has them."""
+
+    values: list[Any]
+    declared: str | None = None  # the type, if an export wrote it down
+    needed: bool = False  # to leave it out is an error, not a warning
+    is_key: bool = False
+    from_json: bool = False  # which has only text for a timestamp
+    decimal: str | None = None  # the decimal mark, if the values are a text table's cells
+
+
+def keep(columns: dict[str, Kept], more: Mapping[str, Kept], rows_above: int) -> None:
+    """Add further rows to `columns`. A column is unset in the rows that lack it."""
+    for name, kept in more.items():
+        values = kept.values
+        if name not in columns:
+            columns[name], kept.values = kept, []
+        above = columns[name].values
+        above += [None] * (rows_above - len(above))
+        above += values
+
+
+def settle_types(
+    columns: dict[str, Kept], count: int, types: Mapping[str, str], note: Callable[[str], object]
+) -> dict[str, list[Any]]:
+    """Columns of `count` values of one type each: that in `types`, for the names that it has."""
+    settled = {}
+    for name, kept in columns.items():
+        wanted = None if types.get(name) == "empty" else types.get(name)
+        try:
+            values = _typed(kept, wanted) + [None] * (count - len(kept.values))
+            check_storable(name, values)
+        except ValueError as error:
+            if kept.needed:
+                raise ValueError(
+                    f"attribute {shown(name)}: {error}; fix it, or leave it out with "
+                    "--attributes or --ignore-columns"
+                ) from error
+            note(f"did not keep {shown(name)}: {error}")
+        else:
+            settled[name] = values
+    return settled
+
+
+def check_storable(name: str, values: list[Any]) -> None:
+    pass
+
+
+def _typed(kept: Kept, wanted: str | None) -> list[Any]:
+    if kept.decimal:
+        return _from_cells(kept, wanted)
+    values = [_plain(value, kept) for value in kept.values]
+    found = {_type_of(value) for value in values if value is not None}
+    if found == {"text"} and (kept.from_json or wanted):
+        told = wanted or kept.declared or ("text" if kept.is_key else "timestamp")
+        with suppress(ValueError):
+            return _one_clock(_each(_timestamp, values)) if told == "timestamp" else values
+    if len(found) > 1 and found != {"integer", "float"}:
+        wanted = wanted or "text"
+    if wanted == "text":
+        return _each(_as_text, values)
+    return _each(float, values) if found == {"integer", "float"} else values
+
+
+def _plain(value: Any, kept: Kept) -> Any:
+    if isinstance(value, Decimal):
+        return float(value)
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    if isinstance(value, list):
+        return [as_name(part) if isinstance(part, bytes) else part for part in value]
+    if isinstance(value, bytes) or (kept.is_key and value is not None):
+        return as_name(value)
+    return value
+
+
+def _type_of(value: object) -> str:
+    kinds = {bool: "boolean", int: "integer", float: "float", date: "timestamp", list: "list"}
+    return next((name for kind, name in kinds.items() if isinstance(value, kind)), "text")
+
+
+def _as_text(value: object) -> str:
+    return json.dumps(value) if isinstance(value, bool | list) else str(value)
+
+
+def _each(convert: Callable[[Any], Any], values: list[Any]) -> list[Any]:
+    return [None if value is None else convert(value) for value in values]
+
+
+def _from_cells(kept: Kept, wanted: str | None) -> list[Any]:
+    cells = [cell or None for cell in kept.values]
+    told = kept.declared or wanted or ("text" if kept.is_key else None)
+    if told == "text":
+        return _each(parse_text, cells) if kept.declared else cells
+    if told in _PARSERS:
+        return _parsed(cells, told, kept.decimal)
+    for type in _PARSERS:
+        with suppress(ValueError):
+            values = _parsed(cells, type, kept.decimal)
+            if any(value is not None for value in values):
+                return values
+    return cells
+
+
+def _parsed(cells: list[Any], type: str, decimal: str | None) -> list[Any]:
+    marks = str.maketrans(",.", ".,") if type == "float" and decimal == "," else {}
+
+    def parse(cell: str) -> object:
+        try:
+            return _PARSERS[type](cell.strip().translate(marks))
+        except (ValueError, RecursionError):
+            if is_missing(cell):
+                return None
+            raise ValueError(f"{shown(cell)} is not of its type, {type}") from None
+
+    return _one_clock(_each(parse, cells)) if type == "timestamp" else _each(parse, cells)
+
+
+def _one_clock(times: list[Any]) -> list[Any]:
+    if len({time.tzinfo is None for time in times if time is not None}) > 1:
+        raise ValueError("some of its times have a zone and others do not")
+    return times
+
+
+def _integer(text: str) -> int:
+    if not _INTEGER.fullmatch(text) or not -(2**63) <= int(text) < 2**63:
+        raise ValueError
+    return int(text)
+
+
+def _float(text: str) -> float:
+    if not _FLOAT.fullmatch(text) or (_INTEGER.fullmatch(text) and abs(int(text)) > 2**53):
+        raise ValueError
+    return float(text)
+
+
+def _boolean(text: str) -> bool:
+    return bool(["false", "true"].index(text.lower()))
+
+
+def _timestamp(text: str) -> datetime:
+    if not _DATE.fullmatch(text):
+        raise ValueError
+    return datetime.fromisoformat(text)
+
+
+def _list(text: str) -> list[str]:
+    """As JSON writes one, or as Python prints a list or an array of plain words."""
+    if re.fullmatch(r"\[[\s,]*\]", _PRINTED_TEXT.sub("", text)):
+        return _PRINTED_TEXT.findall(text)
+    values = json.loads(text)
+    if not isinstance(values, list) or not all(isinstance(value, str) for value in values):
+        raise ValueError
+    return values
+
+
+#: In the order in which they are tried on a column of unknown type.
+_PARSERS: dict[str, Callable[[str], object]] = {
+    "integer": _integer,
+    "float": _float,
+    "boolean": _boolean,
+    "timestamp": _timestamp,
+    "list": _list,
+}

@@ -1,0 +1,158 @@
+"""Which of a file's named arrays are the vectors, the ids, the names and the attributes."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtree_engine.readers._attributes import Kept
+from rtree_engine.readers._declared import load_document
+from rtree_engine.readers._headings import (
+    is_id_heading,
+    is_key_heading,
+    is_name_heading,
+    is_vector_heading,
+)
+from rtree_engine.readers._items import (
+    Items,
+    NoVectorsError,
+    first_repeat,
+    ids_from_array,
+    listed,
+    names_from_array,
+    shown,
+    vectors_from_array,
+)
+from rtree_engine.readers._options import Reading
+
+T = TypeVar("T")
+
+
+class Array(NamedTuple):
+    """An array as its header tells it. It is loaded only when chosen."""
+
+    shape: tuple[int, ...]
+    is_text: bool
+    load: Callable[[], NDArray[Any]]
+
+
+Arrays: TypeAlias = Mapping[str, Array]
+
+
+def choose_items(reading: Reading, arrays: Arrays, document: bytes = b"") -> Items:
+    """`document` is what an export wrote of its attributes."""
+    options = reading.options
+    id_key = _companion(arrays, options.id_column, "--id-column", is_id_heading)
+    name_key = _companion(arrays, options.name_column, "--name-column", is_name_heading)
+    key = _vectors_key(arrays, options.dataset, [k for k in arrays if k not in (id_key, name_key)])
+    vectors = _load(arrays, key, lambda array: vectors_from_array(array, reading.dim))
+    if options.id_column is None and id_key is not None and arrays[id_key].is_text:
+        reading.notes.append(f"array {shown(id_key)} holds text, and ids are whole numbers")
+        id_key = None
+    if options.name_column is None and name_key is None:
+        name_key = _only_texts(arrays, len(vectors), reading)
+    ids = names = None
+    if id_key is not None:
+        ids = _load(arrays, id_key, _distinct_ids, "; --id-column none reads without it")
+        _check_count(id_key, len(ids), len(vectors), "--id-column")
+    if name_key is not None:
+        names = _load(arrays, name_key, names_from_array, "; --name-column none reads without it")
+        _check_count(name_key, len(names), len(vectors), "--name-column")
+    others = {k: array for k, array in arrays.items() if k not in (key, id_key, name_key)}
+    _keep_attributes(others, document, len(vectors), reading)
+    return Items(vectors, ids, names)
+
+
+def _keep_attributes(others: Arrays, document: bytes, count: int, reading: Reading) -> None:
+    found = {
+        name: Kept(values, type, needed=True, from_json=True)
+        for name, type, values in load_document(document, count)
+    }
+    asked = list(map(str, reading.options.attributes or ()))
+    everything = reading.options.attributes is None
+    for key, array in others.items():
+        is_key = array.is_text and is_key_heading(key)
+        if array.shape == (count,) and (everything or is_key or key in asked):
+            try:
+                found[key] = Kept(_load(others, key, _values), None, is_key or key in asked, is_key)
+            except ValueError as error:
+                reading.notes.append(f"did not keep {error}")
+    for name in asked:
+        if name not in found:
+            raise ValueError(f"--attributes: no array {shown(name)} has a value for each vector")
+    for name, kept in found.items():
+        if everything or kept.is_key or name in asked:
+            reading.kept[name] = kept
+
+
+def _values(array: NDArray[Any]) -> list[Any]:
+    return list((array.astype("M8[us]") if array.dtype.kind == "M" else array).tolist())
+
+
+def _companion(
+    arrays: Arrays, wanted: str | int | None, flag: str, fits: Callable[[str], bool]
+) -> str | None:
+    if wanted == "none":
+        return None
+    if wanted is not None:
+        return _existing(arrays, str(wanted), flag)
+    keys = [key for key in arrays if fits(key)]
+    if len(keys) > 1:
+        raise ValueError(f"choose among the arrays {_keys(keys)} with {flag} NAME or {flag} none")
+    return keys[0] if keys else None
+
+
+def _only_texts(arrays: Arrays, count: int, reading: Reading) -> str | None:
+    """The one array that has a text for each vector, if there is just one."""
+    keys = [key for key, array in arrays.items() if array.is_text and array.shape == (count,)]
+    if len(keys) != 1:
+        return None
+    reading.notes.append(
+        f"took array {shown(keys[0])} for the names; --name-column chooses another, or none"
+    )
+    return keys[0]
+
+
+def _vectors_key(arrays: Arrays, wanted: str | None, others: list[str]) -> str:
+    if wanted is not None:
+        return _existing(arrays, wanted, "--dataset")
+    if not others:
+        raise NoVectorsError
+    tables = [key for key in others if len(arrays[key].shape) > 1 and not arrays[key].is_text]
+    likely = [key for key in others if is_vector_heading(key)] or tables or others
+    if len(likely) > 1:
+        raise ValueError(f"say with --dataset which array holds the vectors: {_keys(others)}")
+    return likely[0]
+
+
+def _existing(arrays: Arrays, key: str, flag: str) -> str:
+    if key.lstrip("/") not in arrays:
+        raise ValueError(f"{flag}: there is no array {shown(key)}, only {_keys(list(arrays))}")
+    return key.lstrip("/")
+
+
+def _load(arrays: Arrays, key: str, convert: Callable[[NDArray[Any]], T], advice: str = "") -> T:
+    try:
+        return convert(arrays[key].load())
+    except ValueError as error:
+        raise ValueError(f"array {shown(key)}: {error}{advice}") from error
+
+
+def _distinct_ids(array: NDArray[Any]) -> NDArray[np.int64]:
+    ids = ids_from_array(array)
+    if rows := first_repeat(ids):
+        raise ValueError(f"rows {rows[0]} and {rows[1]} (counting from 0) share id {ids[rows[0]]}")
+    return ids
+
+
+def _check_count(key: str, count: int, vectors: int, flag: str) -> None:
+    if count != vectors:
+        raise ValueError(
+            f"array {shown(key)} has {count:,} entries for {vectors:,} vectors; "
+            f"choose another with {flag} NAME, or {flag} none"
+        )
+
+
+def _keys(keys: list[str]) -> str:
+    return listed([shown(key) for key in keys])
