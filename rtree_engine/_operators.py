@@ -128,7 +128,7 @@ class Operators(ABC):
         elif workers != 1:
             workers = _arguments.integer(workers, "workers", 1, MAX_WORKERS)
         with self._reading() as reader:
-            region = prepare(where, reader.header)
+            region = prepare(where, reader)
             if points.ndim == 1:
                 return _neighbors(Nearest(reader, region, measure, k, 1).one(points))
             return _neighbors(nearest_batch(reader, region, measure, points, k, workers))
@@ -160,7 +160,7 @@ class Operators(ABC):
         k = _arguments.result_count(k)
         measure = _weights.metric(metric, weights, self._dim, combine == "any", shares)
         with self._reading() as reader:
-            region = prepare(where, reader.header)
+            region = prepare(where, reader)
             return _neighbors(Nearest(reader, region, measure, k, len(rows)).one(rows))
 
     def sample(
@@ -172,22 +172,22 @@ class Operators(ABC):
         """
         k, start = _arguments.result_count(k), _arguments.seed(seed)
         with self._reading() as reader:
-            return sample.sample_ids(reader, prepare(where, reader.header), k, start, bool(spread))
+            return sample.sample_ids(reader, prepare(where, reader), k, start, bool(spread))
 
     def count(self, where: Region | None = None) -> int:
         """How many items match."""
         with self._reading() as reader:
-            return select.count(reader, prepare(where, reader.header))
+            return select.count(reader, prepare(where, reader))
 
     def select(self, where: Region | None = None) -> NDArray[np.int64]:
         """The ids of all matches, ascending."""
         with self._reading() as reader:
-            return select.select_ids(reader, prepare(where, reader.header))
+            return select.select_ids(reader, prepare(where, reader))
 
     def select_ranks(self, where: Region | None = None) -> NDArray[np.int64]:
         """The ranks of all matches, ascending. A subtree wholly inside is not read."""
         with self._reading() as reader:
-            return select.select_ranks(reader, prepare(where, reader.header))
+            return select.select_ranks(reader, prepare(where, reader))
 
     def sample_ranks(self, k: int, seed: Seed = None) -> NDArray[np.int64]:
         """`min(k, n)` evenly spaced ranks from a random start, ascending. No leaf is read.
@@ -196,7 +196,7 @@ class Operators(ABC):
         """
         k, start = _arguments.result_count(k), _arguments.seed(seed)
         with self._reading() as reader:
-            return sample.sample_ranks(reader, prepare(None, reader.header), k, start, True)
+            return sample.sample_ranks(reader, prepare(None, reader), k, start, True)
 
     def ids_at(self, ranks: Ids) -> NDArray[np.int64]:
         """The ids of the items at these ranks."""

@@ -16,6 +16,7 @@ from rtree_engine._query.constraints import (
 from rtree_engine._query.idset import IdSet
 from rtree_engine._query.where import Where
 from rtree_engine._storage.header import Header
+from rtree_engine._storage.reader import Reader
 
 __all__ = ["Ball", "Box", "Cell", "IdIn", "IdNotIn", "Region"]
 
@@ -41,18 +42,18 @@ class Region:
     def _parts(self) -> tuple["Region", ...]:
         return (self,)
 
-    def _prepare(self, header: Header) -> Where:
+    def _prepare(self, reader: Reader) -> Where:
         raise TypeError("where must be a Box, Ball, Cell, IdIn or IdNotIn, or their intersection")
 
 
-def prepare(where: Region | None, header: Header) -> Where:
+def prepare(where: Region | None, reader: Reader) -> Where:
     if where is None:
         return _EVERYWHERE
     if not isinstance(where, Region):
         raise TypeError(f"where must be a region, such as a Box, not {type(where).__name__}")
-    kind, prepared = header.space or header.dim, where._prepared
+    kind, prepared = reader.header.space or reader.header.dim, where._prepared
     if prepared is None or prepared[0] != kind:
-        prepared = where._prepared = (kind, where._prepare(header))
+        prepared = where._prepared = (kind, where._prepare(reader))
     return prepared[1]
 
 
@@ -66,8 +67,8 @@ class _Intersection(Region):
     def _parts(self) -> tuple[Region, ...]:
         return self._members
 
-    def _prepare(self, header: Header) -> Where:
-        parts = [prepare(part, header) for part in self._members]
+    def _prepare(self, reader: Reader) -> Where:
+        parts = [prepare(part, reader) for part in self._members]
         included = [part.included for part in parts if part.included is not None]
         excluded = [part.excluded for part in parts if part.excluded is not None]
         if len(included) > 1:
@@ -87,7 +88,8 @@ class _Shape(Region):
     def _constraint(self, header: Header) -> Constraint:
         raise NotImplementedError
 
-    def _prepare(self, header: Header) -> Where:
+    def _prepare(self, reader: Reader) -> Where:
+        header = reader.header
         if self._dim != header.dim:
             raise ValueError(
                 f"where has a {type(self).__name__} of {self._dim} dimensions, "
@@ -184,12 +186,12 @@ class _IdFilter(Region):
 class IdIn(_IdFilter):
     """The items with these ids. An id that is not in the index matches nothing."""
 
-    def _prepare(self, header: Header) -> Where:
+    def _prepare(self, reader: Reader) -> Where:
         return Where((), IdSet(self._ids))
 
 
 class IdNotIn(_IdFilter):
     """All items but those with these ids."""
 
-    def _prepare(self, header: Header) -> Where:
+    def _prepare(self, reader: Reader) -> Where:
         return Where((), None, IdSet(self._ids))

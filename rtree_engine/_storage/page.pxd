@@ -15,6 +15,7 @@ cdef enum:
     MAX_ID_ENTRIES = 338
     PAGE_FLOATS = 1014    # of a vector page
     MAX_FREE_SLOTS = 1014
+    MAX_STRING = 1000     # bytes of one string of the value tree
 
 cdef enum:
     NODE = 1              # a leaf at level 0, an inner node above
@@ -185,11 +186,30 @@ cdef inline uint32_t* free_slots(const Page* page) noexcept nogil:
     return <uint32_t*>body(page)
 
 
+cdef inline uint16_t* string_offsets(const Page* page) noexcept nogil:
+    """Of a value page: where the common prefix ends, and then where each string's rest does."""
+    return <uint16_t*>body(page)
+
+
+cdef inline int prefix_offset(const Page* page) noexcept nogil:
+    return HEAD_BYTES + 2 * (page.count + 1)
+
+
+cdef inline uint32_t* string_children(const Page* page) noexcept nogil:
+    return <uint32_t*>from_end(page, 12)
+
+
+cdef inline int64_t* string_ends(const Page* page) noexcept nogil:
+    """The strings under each child and those before it."""
+    return <int64_t*>from_end(page, 8)
+
+
 cdef inline int minimum_fill(int capacity) noexcept nogil:
     return max(2, (2 * capacity + 4) // 5)
 
 
 cdef int damaged(uint32_t number, const char* fault) except -1 nogil
+cdef bint sound_strings(bytes data) noexcept
 cdef int verify(bytes data, uint32_t number, const Layout* layout) except -1
 cdef bytearray blank_page(int kind, int level)
 cdef bytes seal(bytearray data, uint32_t number, uint32_t commit)

@@ -52,6 +52,25 @@ cdef int capacity_of(const Page* page, const Layout* layout) noexcept:
     return MAX_FREE_SLOTS if page.kind == FREE_SLOTS else 0
 
 
+cdef bint sound_strings(bytes data) noexcept:
+    """Whether this is a value page whose strings and counts can be read without more checks."""
+    cdef const Page* page = <const Page*><const char*>data
+    if len(data) != PAGE_BYTES or page.kind != VALUES or not page.count:
+        return False
+    cdef const uint16_t* offsets = string_offsets(page)
+    cdef int entry, rest, limit = PAGE_BYTES - 8 - (12 * page.count if page.level else 0)
+    cdef int shared = offsets[0] - prefix_offset(page)
+    if prefix_offset(page) > limit or shared < 0 or offsets[page.count] > limit:
+        return False
+    for entry in range(page.count):
+        rest = offsets[entry + 1] - offsets[entry]
+        if not (0 if page.level else 4) <= rest <= MAX_STRING - shared:
+            return False
+        if page.level and string_ends(page)[entry] <= (entry and string_ends(page)[entry - 1]):
+            return False
+    return True
+
+
 cdef int verify(bytes data, uint32_t number, const Layout* layout) except -1:
     if data is None:
         damaged(number, "is missing")
@@ -61,13 +80,15 @@ cdef int verify(bytes data, uint32_t number, const Layout* layout) except -1:
     cdef int entry
     if page.checksum != checksum(page, number):
         damaged(number, "fails its checksum")
-    if not NODE <= page.kind <= LABELS or page.level >= MAX_HEIGHT:
+    if not NODE <= page.kind <= VALUES or page.level >= MAX_HEIGHT:
         damaged(number, "is of no known kind")
     cdef int kind = kind_by_number(number)
     if kind and not layout.code_strips:
         kind = VECTORS    # which may then use all the high numbers
     if kind != (page.kind if page.kind in (VECTORS, CODES, LABELS) else 0):
         damaged(number, "is not of the kind that its number says")
+    if page.kind == VALUES:
+        return 0 if sound_strings(data) else damaged(number, "has strings that do not fit it")
     if page.count > capacity_of(page, layout):
         damaged(number, "claims more entries than fit")
     if page.count == 0 and (page.level or page.kind == FREE_SLOTS):
