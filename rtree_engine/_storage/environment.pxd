@@ -1,20 +1,21 @@
 from libc.stdint cimport int64_t
 
 from rtree_engine._storage.header cimport Header
-from rtree_engine._storage.snapshot cimport Snapshot
 
 
 cdef class Environment:
-    cdef object env, path, identity, header_txn
+    cdef object connection, folder, path, identity
     cdef readonly bint writable
-    cdef bint resizing
+    cdef bint resizing, writing, inherited
     cdef int handles
     cdef size_t inode
     cdef dict transactions
     cdef int64_t next_token
-    cdef Header header
+    cdef Header header        # of the LMDB transaction `header_txn`, so as not to decode it again
+    cdef object header_txn
 
     cdef bint is_at(self, int folder_descriptor) noexcept
-    cdef Snapshot snapshot(self)
-    cdef object _begin(self)
+    cdef object begin(self)
+    cdef object transaction(self, token)
+    cdef int end(self, token) except -1
     cdef int _close_if_idle(self) except -1

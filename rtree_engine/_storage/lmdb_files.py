@@ -10,12 +10,8 @@ from pathlib import Path
 import lmdb
 import lmdb.verify
 
-from rtree_engine._storage.folder import DATA, LMDB_LOCK, SCRATCH, Folder
-from rtree_engine._storage.records import HEADER
+from rtree_engine._storage.folder import DATA, MAX_READERS, SCRATCH, Folder
 from rtree_engine.errors import CorruptIndexError
-
-MAX_READERS = 2048
-_LOCK_FILE_BYTES = 128 + 64 * MAX_READERS
 
 #: Address space to reserve for a file. It costs no disk, and growing later must wait for readers.
 MAP_BYTES = 1 << 38
@@ -36,6 +32,13 @@ def translate(error: lmdb.Error, path: Path) -> Exception:
     if "already open" in str(error):
         reason = "its files are open by other means, or data.mdb was replaced while in use"
         return OSError(errno.EBUSY, f"close the index and open it again: {reason}", str(path))
+    if code == errno.EAGAIN:
+        reason = (
+            f"a process in another container has the index open with the same pid, {os.getpid()}, "
+            "and LMDB tells readers apart by pid: let the containers share a PID namespace, or "
+            "mount the index read-only in one"
+        )
+        return OSError(errno.EBUSY, reason, str(path))
     if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
         # LMDB reports a write that was cut short as EIO.
         return OSError(code, f"{os.strerror(code)}: the disk is full or failing", str(path))
@@ -69,57 +72,36 @@ def _open(path: Path, size: int, *, subdir: bool, writable: bool) -> lmdb.Enviro
             reserve = max(_LEAST_MAP_BYTES, min(reserve // 4, 1 << 28))
 
 
-def open_data_file(folder: Path, size: int, *, writable: bool) -> lmdb.Environment:
-    """Open an existing file of `size` bytes, refusing those that LMDB would accept or die of."""
+def open_data_file(folder: Path, *, writable: bool) -> lmdb.Environment:
+    return _open(folder, (folder / DATA).stat().st_size, subdir=True, writable=writable)
+
+
+def require_meta_pages(descriptor: int, folder: Path) -> None:
+    """Refuse a data file that LMDB would take for a new one, or for an older commit."""
+    size = os.fstat(descriptor).st_size
     if size < 2 * 4096:
         raise CorruptIndexError(f"{folder / DATA} is empty or cut short")
     # A commit between the two reads can make sound meta pages look wrong, but not every time.
-    if not any(_meta_pages_agree(folder / DATA, size) for _ in range(20)):
+    if not any(_meta_pages_agree(descriptor, size) for _ in range(20)):
         raise CorruptIndexError(f"{folder / DATA} has a damaged LMDB meta page")
-    if writable:
-        _reserve_lock_file(folder / LMDB_LOCK)
-    env = _open(folder, size, subdir=True, writable=writable)
-    try:
-        needed = (env.info()["last_pgno"] + 1) * env.stat()["psize"]
-        if (folder / DATA).stat().st_size < needed:
-            # LMDB may leave freed pages at the end unwritten, so short is not yet damaged. The
-            # snapshot stops a writer from reusing pages while they are being walked.
-            with env.begin():
-                problems = _verify(folder)
-            if problems:
-                raise CorruptIndexError(f"{folder / DATA} is cut short: {problems[0]}")
-        env.reader_check()
-    except BaseException as error:
-        env.close()
-        if isinstance(error, lmdb.Error):
-            raise translate(error, folder) from None
-        raise
-    return env
 
 
-def _reserve_lock_file(path: Path) -> None:
-    """LMDB maps it with holes, and filling a hole on a full disk would be a SIGBUS."""
-    if not hasattr(os, "posix_fallocate"):
-        return
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-    try:
-        os.posix_fallocate(descriptor, 0, _LOCK_FILE_BYTES)
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise OSError(error.errno, "the disk is full: no room for locks", str(path)) from None
-    finally:
-        os.close(descriptor)
-
-
-def _meta_pages_agree(path: Path, size: int) -> bool:
+def _meta_pages_agree(descriptor: int, size: int) -> bool:
     """LMDB believes the meta page with the higher number, so one bad bit could undo a commit."""
-    with path.open("rb", buffering=0) as file:
-        magic, page_size, last_page, even = _META.unpack(file.read(_META.size))
-        if magic != _MAGIC_OF_0_9 or not 0 < page_size < size - _META.size:
-            return True  # another kind of file, which is LMDB's to judge
-        _, _, other_last_page, odd = _META.unpack(os.pread(file.fileno(), _META.size, page_size))
+    magic, page_size, last_page, even = _META.unpack(os.pread(descriptor, _META.size, 0))
+    if magic != _MAGIC_OF_0_9 or not 0 < page_size < size - _META.size:
+        return True  # another kind of file, which is LMDB's to judge
+    _, _, other_last_page, odd = _META.unpack(os.pread(descriptor, _META.size, page_size))
     length = page_size * (last_page if even > odd else other_last_page)
     return bool(abs(even - odd) == 1 and even % 2 == 0 and length < 2 * size + (1 << 30))
+
+
+def require_whole(env: lmdb.Environment, folder: Path) -> None:
+    """Refuse a truncated file, which LMDB would die of."""
+    needed = (env.info()["last_pgno"] + 1) * env.stat()["psize"]
+    # LMDB may leave freed pages at the end unwritten, so short is not yet damaged.
+    if (folder / DATA).stat().st_size < needed and (problems := _verify(folder)):
+        raise CorruptIndexError(f"{folder / DATA} is cut short: {problems[0]}")
 
 
 def _verify(folder: Path) -> list[str]:
@@ -129,22 +111,7 @@ def _verify(folder: Path) -> list[str]:
         return [str(error)]
 
 
-def begin_and_abort(env: lmdb.Environment) -> None:
-    env.begin(write=True).abort()
-
-
-def commit(env: lmdb.Environment, changes: Iterable[Change], drafted_on: bytes, path: Path) -> None:
-    """One LMDB write transaction, begun and ended here, so always on one thread."""
-    # A killed reader's slot would otherwise stop its pages from ever being reused.
-    env.reader_check()
-    with env.begin(write=True) as txn:
-        if txn.get(HEADER) != drafted_on:
-            reason = "another writer committed during this transaction, which was not applied"
-            raise OSError(errno.EBUSY, reason, str(path))
-        _apply(txn, changes)
-
-
-def _apply(txn: lmdb.Transaction, changes: Iterable[Change]) -> None:
+def apply(txn: lmdb.Transaction, changes: Iterable[Change]) -> None:
     for key, value in changes:
         if value is None:
             txn.delete(key)
@@ -172,6 +139,7 @@ class ScratchFile:
 
     def __init__(self, folder: Folder) -> None:
         self._path = folder.path / SCRATCH
+        folder.create(SCRATCH)
         self._env = _open(self._path, 0, subdir=False, writable=True)
         self._batch: list[Change] = []
         self._size = 0
@@ -187,7 +155,7 @@ class ScratchFile:
             while self._batch:
                 try:
                     with self._env.begin(write=True) as txn:
-                        _apply(txn, self._batch)
+                        apply(txn, self._batch)
                     self._batch, self._size = [], 0
                 except lmdb.MapFullError:
                     grow_map(self._env, self._path.parent, SCRATCH)

@@ -36,6 +36,8 @@ cdef class Keeper:
             self.pool.drop_keeper(self.bit)
 
     def close(self):
+        if getattr(self.snapshot, "inherited", False):
+            self.lock = threading.RLock()    # whichever thread held it was lost in the fork
         with self.lock:
             if self.bit:
                 self.pool.drop_keeper(self.bit)

@@ -11,6 +11,7 @@ from rtree_engine.errors import ReadOnlyError
 
 cimport cython
 
+from rtree_engine._storage.committed cimport newest_commit
 from rtree_engine._storage.environment cimport Environment
 from rtree_engine._storage.pool cimport Pool, Stats
 from rtree_engine._storage.reader cimport Keeper, Reader, start_reader
@@ -87,7 +88,7 @@ cdef class Store:
         # Counted as a handle meanwhile, lest another thread close it or move to a newer file.
         environment.handles += 1
         try:
-            return environment.snapshot(), pool
+            return newest_commit(environment), pool
         finally:
             environment.handles -= 1
             environment._close_if_idle()
@@ -112,6 +113,10 @@ cdef class Store:
         cdef Reader reader = start_reader(snapshot, own_pool or pool, stats, None)
         reader.owns_snapshot = draft is None
         return reader
+
+    def snapshot(self):
+        """The newest commit, even inside a transaction."""
+        return self._latest()[0]
 
     def keep(self):
         return Keeper(*self._latest())

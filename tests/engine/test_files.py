@@ -197,7 +197,7 @@ def test_what_a_progress_callback_raises_stops_a_compaction_unchanged(path):
         assert len(index) == 3000
 
 
-@pytest.mark.parametrize("failing_step", range(4))
+@pytest.mark.parametrize("failing_step", range(5))
 def test_compaction_stopped_at_any_file_operation_loses_nothing(path, monkeypatch, failing_step):
     steps = iter(range(99))
 
@@ -215,9 +215,9 @@ def test_compaction_stopped_at_any_file_operation_loses_nothing(path, monkeypatc
             patch.setattr(Folder, "remove", stopping(Folder.remove))
             try:
                 index.compact()
-                assert failing_step == 3
+                assert failing_step == 4
             except KeyboardInterrupt:
-                assert failing_step < 3
+                assert failing_step < 4
         assert bystander.delete([0]) == 1
         with Index.open(path) as newcomer:
             assert len(newcomer) == len(index) == 2999 and newcomer.check() == []

@@ -1,0 +1,2 @@
+cdef int enter() except -1
+cdef void leave() noexcept

@@ -1,0 +1,5 @@
+from rtree_engine._storage.environment cimport Environment
+from rtree_engine._storage.snapshot cimport Snapshot
+
+
+cdef Snapshot newest_commit(Environment environment)
