@@ -1,32 +1,48 @@
-"""A writer killed at random moments, and single bits flipped in the stored pages."""
+"""Writers stopped at every system call by kills and errors, and simulated power losses."""
 
-from bench import faults
+from functools import partial
+from itertools import count
+
+from bench.faults import power, shim, stops
+from bench.faults.outcome import Outcome
+from bench.faults.trials import OPERATIONS
 from bench.report import Report
 from bench.settings import Settings
 
 
 def run(settings: Settings) -> Report:
-    kills, flips = settings.pick(quick=(10, 20), full=(500, 1000))
-    killed = faults.kill_writers(settings.scratch, kills, seed=0)
-    flipped = faults.flip_bits(settings.scratch, flips, seed=0)
+    share, wanted = settings.pick(quick=(0.004, 1), full=(1, 10_000))
+    only = settings.pick(quick="insert", full="")
+    preloaded = partial(shim.preloaded, shim.compile_shim(settings.scratch))
+    errors = preloaded(partial(stops.errors, 0, share, only))
+    kills = preloaded(partial(stops.kills, 0, share, only))
+    losses = Outcome()
+    for seed in count():
+        losses.add(preloaded(partial(power.power_losses, seed, 8, share, only)))
+        if (crashes := kills.states.total() + losses.states.total()) >= wanted:
+            break
 
     report = Report(
-        "Kills and bit flips",
-        "On generated 12-D and 100-D vectors. The writer inserts, deletes and compacts in a loop.",
+        "Kills, power losses and failing disks",
+        "On small narrow and wide indexes. After each fault the index is checked, compared with a "
+        "model, written, reopened, and checked and compared again.",
     )
+    outcomes = [kills, losses, errors]
     report.table(
-        "A writer killed at a random moment",
-        ["Kills", "Of them in a compaction", "Commits acknowledged", "Whole but unacknowledged"],
-        [[kills, killed.during_compaction, killed.acknowledged, killed.committed_unacknowledged]],
+        "States tried",
+        ["Operation", "Kills", "Power losses", "ENOSPC or EIO"],
+        [[name, *(outcome.states[name] for outcome in outcomes)] for name in OPERATIONS]
+        + [["all", *(outcome.states.total() for outcome in outcomes)]]
+        + [["of which went wrong", *(len(outcome.failures) for outcome in outcomes)]],
     )
-    report.table(
-        "One bit flipped in one of our pages, then a set of queries",
-        ["Flips", "Right answers", "CorruptIndexError", "Wrong answers"],
-        [[flips, flipped.right, flipped.raised, flipped.wrong]],
+    for outcome in outcomes:
+        for failure in outcome.failures[:5]:
+            report.note(f"Went wrong: {failure}")
+    report.target("Crash states", crashes, at_least=10_000)
+    report.target(
+        "Crash states that lost, tore or damaged anything",
+        len(kills.failures + losses.failures),
+        at_most=0,
     )
-    for failure in killed.failures[:5]:
-        report.note(f"After a kill: {failure}")
-    report.target("Kills that lost, tore or damaged anything", len(killed.failures), at_most=0)
-    report.target("Flips that gave a wrong answer", flipped.wrong, at_most=0)
-    report.target("Flips that `check()` missed", flipped.missed_by_check, at_most=0)
+    report.target("Errors after which a handle was wrong or dead", len(errors.failures), at_most=0)
     return report

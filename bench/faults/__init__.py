@@ -1,0 +1,1 @@
+"""Fault injection: kills, failing disks, power losses and flipped bits. The tests run a share."""
