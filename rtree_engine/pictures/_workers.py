@@ -9,21 +9,21 @@ import resource
 import signal
 import subprocess
 import sys
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
-from typing import TypeAlias
+from typing import TypeVar
 
 from rtree_engine._cores import cores
-from rtree_engine.pictures._pixels import Floats
 from rtree_engine.pictures._source import PictureError
 
-Job: TypeAlias = Callable[[str], Floats]
-Outcome: TypeAlias = Floats | str  # the job's result, or why there is none
+Result = TypeVar("Result")
 
 BATCH = 16
+BATCH_SECONDS = 0.2  # so that slow files are reported one by one
 CPU_SECONDS_A_FILE = 120
 ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
@@ -40,14 +40,19 @@ def worker_count(workers: int | None) -> int:
     return workers
 
 
-def run(job: Job, paths: Sequence[str], workers: int) -> Generator[tuple[int, Outcome], None, None]:
-    """Yield each path's position and outcome, in any order. Close the generator when done."""
-    size = max(1, min(BATCH, len(paths) // (4 * workers)))
-    waiting = deque(range(len(paths))[at : at + size] for at in range(0, len(paths), size))
+def run(
+    job: Callable[[str], Result], paths: Sequence[str], workers: int
+) -> Generator[tuple[int, Result | str], None, None]:
+    """Yield each path's position, in any order, with the job's result or why there is none.
+
+    Close the generator when done.
+    """
+    waiting = deque(range(len(paths)))
+    suspects: deque[int] = deque()  # of a batch that killed its worker: tried one at a time
     crew: list[Worker] = []
     try:
-        while waiting or crew:
-            while len(crew) < min(workers, len(waiting)):
+        while waiting or suspects or crew:
+            while len(crew) < min(workers, len(waiting) + len(suspects)):
                 crew.append(Worker())
             ready = wait([worker.pipe for worker in crew])
             for worker in [worker for worker in crew if worker.pipe in ready]:
@@ -57,13 +62,16 @@ def run(job: Job, paths: Sequence[str], workers: int) -> Generator[tuple[int, Ou
                 except (EOFError, ConnectionError):
                     crew.remove(worker)
                     reason = worker.cause_of_death()
-                    if len(batch) > 1:  # one at a time, to find the file at fault
-                        waiting.extendleft(range(at, at + 1) for at in batch)
+                    if len(batch) > 1:
+                        suspects.extend(batch)
                     else:
                         yield batch[0], reason
                     continue
-                if waiting:
-                    worker.assign(waiting.popleft(), paths)
+                if suspects:
+                    worker.assign([suspects.popleft()], paths)
+                elif waiting:
+                    size = max(1, min(worker.appetite(), len(waiting) // (2 * workers)))
+                    worker.assign([waiting.popleft() for _ in range(size)], paths)
                 else:
                     crew.remove(worker)
                     worker.stop()
@@ -77,7 +85,8 @@ class Worker:
     """One process. It reports once it has started, and then after each batch."""
 
     def __init__(self) -> None:
-        self.batch = range(0)
+        self.batch: list[int] = []
+        self.assigned_at = 0.0
         self.pipe, theirs = Pipe()
         search_path = os.pathsep.join(map(os.path.abspath, sys.path))
         with theirs:
@@ -90,16 +99,21 @@ class Worker:
                 start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers
             )
 
-    def collect(self, job: Job) -> list[Outcome]:
-        report: list[Outcome] | Exception = self.pipe.recv()
+    def collect(self, job: Callable[[str], Result]) -> list[Result | str]:
+        report: list[Result | str] | Exception = self.pipe.recv()
         if isinstance(report, Exception):
             raise report
         if not self.batch:
             self.pipe.send(job)
         return report
 
-    def assign(self, batch: range, paths: Sequence[str]) -> None:
-        self.batch = batch
+    def appetite(self) -> int:
+        """How many files to give it next, going by how long the last ones took."""
+        pace = len(self.batch) / (time.monotonic() - self.assigned_at + 1e-6)
+        return min(BATCH, 2 * len(self.batch), int(pace * BATCH_SECONDS))
+
+    def assign(self, batch: list[int], paths: Sequence[str]) -> None:
+        self.batch, self.assigned_at = batch, time.monotonic()
         with suppress(ConnectionError):  # if it has died, the next `collect` finds out
             self.pipe.send([paths[at] for at in batch])
 
@@ -138,7 +152,7 @@ def serve(descriptor: int) -> None:
             pipe.recv()
 
 
-def attempt(job: Job, path: str) -> Outcome:
+def attempt(job: Callable[[str], Result], path: str) -> Result | str:
     # Counted in CPU time, so that a slow disk or a suspended laptop costs no picture.
     signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS_A_FILE)
     try:
