@@ -10,6 +10,7 @@ from typing import BinaryIO
 import pillow_heif
 from PIL import ExifTags, Image, UnidentifiedImageError
 
+from rtree_engine.pictures._raw import is_raw, open_preview
 from rtree_engine.pictures._source import PictureError, Source, os_reason
 from rtree_engine.pictures._tones import Tones
 
@@ -45,7 +46,7 @@ def opened(source: Source) -> Iterator[Image.Image]:
     name = None if isinstance(source, bytes) else os.fsdecode(source)
     try:
         with open_source(source) as file:
-            yield open_image(file)
+            yield open_preview(file) if is_raw(file, name) else open_image(file)
     except Exception as error:  # decoders report damage with nearly every kind of exception
         raise PictureError(explain(error), name) from error
 
@@ -87,7 +88,8 @@ def open_image(file: BinaryIO) -> Image.Image:
 
 def render(image: Image.Image, max_side: int | None) -> Image.Image:
     tones = Tones(image)
-    if max_side is not None and max(image.size) > max_side:
+    # Some versions of pillow-heif take `draft` as leave to decode an embedded thumbnail instead.
+    if max_side is not None and max(image.size) > max_side and image.format != "HEIF":
         width, height = fitted(image.size, max_side)
         image.draft(None, (2 * width, 2 * height))  # twice the size leaves room for filtering
     if image.width * image.height > MAX_PIXELS:
