@@ -1,5 +1,6 @@
-"""`make demo`: write real pictures into ./demo, index them, and search them by command line."""
+"""`make demo`: write real pictures into ./demo, index them, search them, and open the page."""
 
+import os
 import shlex
 import shutil
 import subprocess
@@ -39,7 +40,13 @@ def main() -> int:
         print(f"\n# {purpose}\n$ rtree-engine {shlex.join(arguments)}", flush=True)
         if status := subprocess.call([sys.executable, "-m", "rtree_engine", *arguments]):
             return status
-    print(f"\nTo search these pictures in your browser:\n\n    {program()} serve {index}\n")
+    arguments = ["open", str(folder), "--index", str(index)]
+    if sys.stdin and sys.stdin.isatty() and sys.stdout.isatty():
+        print(
+            f"\n# Search them in your browser\n$ rtree-engine {shlex.join(arguments)}", flush=True
+        )
+        os.execv(sys.executable, [sys.executable, "-m", "rtree_engine", *arguments])
+    print(f"\nTo search them in your browser:\n\n    {shlex.join([str(program()), *arguments])}\n")
     return 0
 
 

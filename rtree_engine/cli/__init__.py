@@ -9,13 +9,23 @@ import sys
 from collections.abc import Sequence
 
 from rtree_engine import __version__
-from rtree_engine.cli import _build, _export, _query, _serve, _shapes, _simulate, _update, _upkeep
+from rtree_engine.cli import (
+    _build,
+    _export,
+    _open,
+    _query,
+    _serve,
+    _shapes,
+    _simulate,
+    _update,
+    _upkeep,
+)
 from rtree_engine.cli._arguments import Parser
 from rtree_engine.cli._failures import run_guarded
 
 __all__ = ["main"]
 
-_COMMAND_MODULES = (_build, _update, _export, _upkeep, _query, _simulate, _serve, _shapes)
+_COMMAND_MODULES = (_open, _build, _update, _export, _upkeep, _query, _simulate, _serve, _shapes)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

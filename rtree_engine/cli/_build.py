@@ -67,7 +67,7 @@ def _holds_other_files(place: Path) -> bool:
 
 def _from_file(args: argparse.Namespace) -> Index:
     if args.source.exists():
-        refuse_flags(args, ["descriptors", "workers"], "a vector file")
+        refuse_flags(args, ["descriptors", "workers", "exclude"], "a vector file")
     vectors, ids, names, headings = read_source(args)
     metadata = table_record(headings) if headings else None
     with progress_bar("building") as progress:
@@ -86,4 +86,5 @@ def _from_folder(args: argparse.Namespace) -> Index:
             workers=args.workers,
             progress=progress,
             on_skip=warn_skipped,
+            exclude=args.exclude or (),
         )

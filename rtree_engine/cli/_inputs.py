@@ -20,7 +20,7 @@ from rtree_engine.readers._shards import holds_shards
 
 READ_OPTIONS = tuple(option.name for option in fields(ReadOptions) if option.name != "attributes")
 FILE_OPTIONS = (*READ_OPTIONS, "ids", "names", "pictures")
-_PICTURE_OPTIONS = ("descriptors", "model", "workers", "prune")
+_PICTURE_OPTIONS = ("descriptors", "model", "workers", "prune", "exclude")
 _PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".gif", ".webp", ".heic", ".tif", ".tiff", ".bmp")
 
 
@@ -50,14 +50,14 @@ class _Sources(argparse.Action):
     """`sources` is all of them, and `source` the first, which is usually the only one."""
 
     def __call__(self, parser: object, args: argparse.Namespace, values: Any, *_: object) -> None:
-        args.source, args.sources = values[0], values
+        args.source, args.sources = next(iter(values), None), values
 
 
-def add_source(parser: argparse.ArgumentParser) -> None:
+def add_source(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     parser.add_argument(
         "source",
         metavar="SOURCE",
-        nargs="+",
+        nargs="*" if optional else "+",
         action=_Sources,
         type=path,
         help="a vector file, a table, shards, a folder of pictures, or - for standard input",
@@ -95,7 +95,17 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     add("--names", metavar="FILE", type=path, help="the vectors' names, one a line")
     add("--pictures", metavar="FOLDER", type=path, help="the folder whose files the names are")
     add("--workers", metavar="N", type=positive_int, help="cores for pictures (default: all)")
+    add_exclude(parser)
     add_read_options(parser)
+
+
+def add_exclude(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--exclude",
+        metavar="PATTERN",
+        action="append",
+        help="pictures or folders to leave out, as '*.png' or 2019/scans; may be repeated",
+    )
 
 
 def _columns(text: str) -> list[str]:

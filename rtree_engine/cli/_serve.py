@@ -2,9 +2,10 @@
 
 import argparse
 import errno
-import sys
+import os
+import shlex
 from contextlib import suppress
-from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,37 +15,26 @@ from rtree_engine.cli._arguments import (
     add_command,
     add_index,
     add_pool_pages,
-    non_negative_int,
     positive_int,
 )
-from rtree_engine.cli._output import print_outcome, warn
+from rtree_engine.cli._listening import add_listening_options, announce, listen, open_browser
+from rtree_engine.cli._output import warn
+from rtree_engine.pictures._formats import READABLE_NAME
 
 if TYPE_CHECKING:
     from rtree_engine.shapes import ShapeIndex
-    from rtree_engine.web import Server
 
-_DEFAULT_PORT = 8000
+_NAMES_TRIED = 5000
 
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "serve", "search an index from a web browser")
     add_index(parser, "the folder of an index, or of a shape index")
+    add_listening_options(parser)
     parser.add_argument(
-        "--host",
-        default="127.0.0.1",
-        help="the address to listen on (default: %(default)s, this machine only)",
-    )
-    parser.add_argument(
-        "--port",
-        type=non_negative_int,
-        help=f"the port, or 0 for any (default: {_DEFAULT_PORT}, or any if that is taken)",
-    )
-    parser.add_argument(
-        "--allow-host",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="a further host name that browsers may use; may be repeated",
+        "--token",
+        action="store_true",
+        help="require a token in the link, and let the page download originals",
     )
     parser.add_argument(
         "--max-searches",
@@ -67,21 +57,31 @@ def register(commands: Commands) -> None:
 
 
 def _serve(args: argparse.Namespace) -> None:
-    import webbrowser
-
-    index = _open_index(args.index, args.readonly, args.pool_pages)
-    with index, _listen(index, args) as server:
+    try:
+        index = _open_index(args.index, args.readonly, args.pool_pages)
+    except FileNotFoundError:
+        if _holds_pictures(args.index):
+            command = f"rtree-engine open {shlex.quote(str(args.index))}"
+            raise ValueError(f"{args.index} holds pictures, not an index: run {command}") from None
+        raise
+    options = {name: getattr(args, name) for name in ("max_searches", "idle_seconds", "token")}
+    with index, listen(args, index, **options) as server:
         if not isinstance(index, Index) and not index.readonly:
             index.start()
-        if args.host not in ("localhost", "::1") and not args.host.startswith("127."):
+        is_local = args.host in ("localhost", "::1") or args.host.startswith("127.")
+        if not is_local and not args.token:
             warn(f"there is no login: whoever can reach {args.host} can see and search this index")
         with suppress(KeyboardInterrupt):
-            sentence = f"Serving {args.index} at {server.url} (Ctrl-C stops it)"
-            print_outcome(sentence, {"url": server.url}, as_json=args.json)
-            sys.stdout.flush()
+            announce(args.index, server, args)
             if args.open:
-                webbrowser.open(server.url)
+                open_browser(server.url)
             server.wait()
+
+
+def _holds_pictures(folder: Path) -> bool:
+    """Going by the first few thousand names, so that the refusal is quick."""
+    names = (name for _, folders, files in os.walk(folder) for name in (*files, *folders))
+    return any(map(READABLE_NAME.search, islice(names, _NAMES_TRIED)))
 
 
 def _open_index(path: Path, readonly: bool, pool_pages: int | None) -> "Index | ShapeIndex":
@@ -94,24 +94,3 @@ def _open_index(path: Path, readonly: bool, pool_pages: int | None) -> "Index | 
         if readonly or not (isinstance(error, PermissionError) or error.errno == errno.EROFS):
             raise
     return _open_index(path, True, pool_pages)
-
-
-def _listen(index: "Index | ShapeIndex", args: argparse.Namespace) -> "Server":
-    from rtree_engine.web import Server
-
-    on_port = partial(
-        Server,
-        index,
-        args.host,
-        allow_hosts=args.allow_host,
-        max_searches=args.max_searches,
-        idle_seconds=args.idle_seconds,
-    )
-    if args.port is not None:
-        return on_port(args.port)
-    try:
-        return on_port(_DEFAULT_PORT)
-    except OSError as error:
-        if error.errno != errno.EADDRINUSE:
-            raise
-    return on_port(0)

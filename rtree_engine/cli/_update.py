@@ -9,16 +9,14 @@ from numpy.typing import NDArray
 from rtree_engine import IdIn, Index
 from rtree_engine.cli._arguments import Commands, add_command, add_index, item_id, path
 from rtree_engine.cli._inputs import (
-    FILE_OPTIONS,
     add_source,
     add_source_options,
-    is_picture_folder,
     link_pictures,
     read_source,
     refuse_flags,
-    warn_skipped,
 )
 from rtree_engine.cli._output import counted, print_outcome, progress_bar, warn
+from rtree_engine.cli._photos import add_pictures, means_pictures
 from rtree_engine.readers import Items, read_ids
 from rtree_engine.shapes import is_shape_index
 
@@ -26,9 +24,9 @@ _BATCH = 2_000  # items between two updates of the progress bar
 
 
 def register(commands: Commands) -> None:
-    add = add_command(commands, "add", "add vectors, or a folder's new and changed pictures")
+    add = add_command(commands, "add", "add vectors or pictures, or rescan the index's folders")
     add_index(add)
-    add_source(add)
+    add_source(add, optional=True)
     add.add_argument(
         "--replace",
         action="store_true",
@@ -58,8 +56,8 @@ def register(commands: Commands) -> None:
 
 def _add(args: argparse.Namespace) -> None:
     with _open_first(args) as index:
-        if is_picture_folder(args):
-            _add_folder(index, args)
+        if means_pictures(args):
+            add_pictures(index, args)
         else:
             _add_file(index, args)
 
@@ -83,7 +81,7 @@ def _open_first(args: argparse.Namespace) -> Index:
 
 def _add_file(index: Index, args: argparse.Namespace) -> None:
     if args.source.exists():
-        refuse_flags(args, ["prune", "workers"], "a vector file")
+        refuse_flags(args, ["prune", "workers", "exclude"], "a vector file")
     items = read_source(args, index)
     if args.replace and items.ids is None:
         raise ValueError("--replace needs ids: give --ids or --id-column")
@@ -121,30 +119,6 @@ def _write_in_batches(index: Index, items: Items) -> NDArray[np.int64]:
                 index.upsert(items.vectors[rows], ids[rows], names)
             progress(min(rows.stop, total), total)
     return ids
-
-
-def _add_folder(index: Index, args: argparse.Namespace) -> None:
-    from rtree_engine.pictures import add_from_folder
-
-    refuse_flags(args, [*FILE_OPTIONS, "replace"], "a folder of pictures")
-    with progress_bar("describing pictures") as progress:
-        changes = add_from_folder(
-            index,
-            args.source,
-            prune=bool(args.prune),
-            workers=args.workers,
-            progress=progress,
-            on_skip=warn_skipped,
-        )
-    if changes.missing:
-        warn(f"the folder has lost {counted(changes.missing, 'picture')}, which --prune removes")
-    counts = changes._asdict()
-    summary = ", ".join(f"{n:,} {what}" for what, n in counts.items() if n or what == "added")
-    print_outcome(
-        f"Pictures: {summary}; the index has {len(index):,}.",
-        {**counts, "items": len(index)},
-        as_json=args.json,
-    )
 
 
 def _remove(args: argparse.Namespace) -> None:

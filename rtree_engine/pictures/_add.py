@@ -1,30 +1,23 @@
 """Bringing an index up to date with a folder."""
 
+import errno
 import os
-from functools import cache
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from rtree_engine._arguments import PathLike
 from rtree_engine._progress import Progress
 from rtree_engine.errors import ReadOnlyError
 from rtree_engine.index import Index
-from rtree_engine.pictures._build import Reading
-from rtree_engine.pictures._locate import recognise
-from rtree_engine.pictures._pixels import Floats
-from rtree_engine.pictures._record import (
-    FOLDERS_KEY,
-    Folder,
-    Stamp,
-    dump_folders,
-    load_folders,
-    load_items,
-    replace_stamps,
-)
+from rtree_engine.pictures._examine import Examiner
+from rtree_engine.pictures._holdings import Holdings
+from rtree_engine.pictures._reading import Reading
+from rtree_engine.pictures._record import load_folders, load_items, load_scans
+from rtree_engine.pictures._source import PictureError
+from rtree_engine.pictures._survey import Survey, patterns_for
 from rtree_engine.pictures._transform import Transform
-from rtree_engine.pictures._walk import File, OnSkip, Walk, existing_folder
+from rtree_engine.pictures._walk import OnSkip, Walk, existing_folder
 
 
 class FolderChanges(NamedTuple):
@@ -49,117 +42,106 @@ def add_from_folder(
     workers: int | None = None,
     progress: Progress | None = None,
     on_skip: OnSkip | None = None,
+    exclude: str | Iterable[str] | None = None,
 ) -> FolderChanges:
     """Index the pictures under `folder` that are new or changed, in one transaction.
 
     The folder may be one already indexed, a part of one, a further one, or one that has moved.
     A changed picture keeps its id. With `prune`, items whose files have left this folder are
-    deleted. The other arguments are those of `build_from_folder`.
+    deleted, but `OSError` is raised if it is no longer on the file system that was recorded.
+    `exclude` replaces the patterns that the folder was last given. The other arguments are those
+    of `build_from_folder`.
     """
+    reading = Reading(workers, progress, on_skip)
+    return add(index, {existing_folder(folder): None}, reading, prune, exclude)
+
+
+def add_files(
+    index: Index, paths: list[Path], workers: int | None, progress: Progress | None
+) -> FolderChanges:
+    """Index these files and none of their neighbours: all, or none if one cannot be read."""
+    roots: dict[Path, list[str]] = {}
+    for path in paths:
+        path.stat()
+        roots.setdefault(existing_folder(path.parent), []).append(path.name)
+    wanted = {path.name for path in paths}
+
+    def refuse(name: str, reason: str) -> None:
+        if name in wanted:
+            raise PictureError(reason, name)
+
+    return add(index, roots, Reading(workers, progress, refuse))
+
+
+def rescan(
+    index: Index, reading: Reading, prune: bool, exclude: Iterable[str] | None
+) -> FolderChanges:
+    """Bring the index up to date with all that it was given. An absent folder is skipped."""
+    folders, roots = load_folders(index), dict[Path, list[str] | None]()
+    if not folders:
+        raise ValueError("the index has no folder of pictures to rescan: give a SOURCE")
+    for number, (folder, scan) in enumerate(zip(folders, load_scans(index, folders), strict=True)):
+        if not os.path.isdir(folder.path):
+            reading.skip(folder.path, "the folder is not there")
+        elif scan.whole:
+            roots[existing_folder(folder.path)] = None
+        else:
+            names = [name for name, stamp in load_items(index).values() if stamp.folder == number]
+            roots[existing_folder(folder.path)] = names
+    if not roots:
+        raise FileNotFoundError(errno.ENOENT, "there is no such folder", folders[0].path)
+    return add(index, roots, reading, prune, exclude)
+
+
+def add(
+    index: Index,
+    roots: Mapping[Path, list[str] | None],
+    reading: Reading,
+    prune: bool = False,
+    exclude: str | Iterable[str] | None = None,
+) -> FolderChanges:
+    """`roots` has the names wanted from each folder, or None for all that is under it."""
     if index.readonly:
         raise ReadOnlyError("cannot add pictures: the index is open for reading only")
-    transform, root = Transform.load(index), existing_folder(folder)
-    reading = Reading(workers, progress, on_skip)
-    walk = Walk(root, reading.skip)
-    holdings = Holdings(index, root)
-    fresh = [file for file in walk.files if not holdings.is_current(file)]
-    vectors = reading.read(transform.describe, fresh, len(fresh))
+    transform, holdings = Transform.load(index), Holdings(index, roots)
+    walks = [
+        Walk(root, reading.skip, patterns_for(holdings, root, exclude), only=only)
+        for root, only in roots.items()
+    ]
+    survey = Survey(holdings, walks)
+    if prune:
+        require_mounted(survey)
+    fresh = survey.fresh()
+    reading.expect(len(fresh))
+    pictures = reading.read(Examiner(transform.mix, transform), fresh)
 
     with index.transaction():
-        holdings = Holdings(index, root)  # again: another writer may have come between
-        added = holdings.store(vectors, walk.link_targets)
-        vanished = holdings.vanished(walk.files)
+        if pictures and Transform.load(index).dump() != transform.dump():
+            raise ValueError("the index was refitted while the pictures were read: add them again")
+        survey = Survey(Holdings(index, roots), walks)  # again: a writer may have come between
         if prune:
-            holdings.drop(vanished)
-        holdings.save()
+            require_mounted(survey)
+        survey.record()
+        added = survey.holdings.store(pictures)
+        lost = survey.gone + survey.unwanted
+        if prune:
+            survey.holdings.drop(lost)
     return FolderChanges(
         added=added,
-        updated=len(vectors) - added,
-        unchanged=len(walk.files) - len(fresh),
+        updated=len(pictures) - added,
+        unchanged=len(survey.files) - len(fresh),
         skipped=reading.skipped,
-        missing=0 if prune else len(vanished),
-        removed=len(vanished) if prune else 0,
+        missing=0 if prune else len(lost),
+        removed=len(lost) if prune else 0,
     )
 
 
-class Holdings:
-    """The files that an index holds, as seen from the folder `root`."""
-
-    def __init__(self, index: Index, root: Path) -> None:
-        self.index, self.root = index, root
-        self.folders, self.items = load_folders(index), load_items(index)
-        self.home = self.settle_home()
-        real = cache(os.path.realpath)
-        self.ids = {}
-        for id in self.items:
-            parent, name = os.path.split(self.path_of(id))
-            self.ids[os.path.join(real(parent), name)] = id
-
-    def settle_home(self) -> int:
-        """The position of the folder that new files are recorded under."""
-        number = recognise(self.root, self.folders, self.items, copies=False)
-        if number is not None:
-            targets = self.folders[number].link_targets
-            self.folders[number] = Folder.at(self.root, self.index.path, targets)
-            return number
-        for number, folder in enumerate(self.folders):
-            if self.root.is_relative_to(folder.path):
-                return number
-        self.folders.append(Folder.at(self.root, self.index.path, []))
-        return len(self.folders) - 1
-
-    def path_of(self, id: int) -> str:
-        name, stamp = self.items[id]
-        return os.path.join(self.folders[stamp.folder].path, name)
-
-    def is_current(self, file: File) -> bool:
-        if file.path not in self.ids:
-            return False
-        _, stamp = self.items[self.ids[file.path]]
-        return (stamp.size, stamp.mtime_ns) == (file.size, file.mtime_ns)
-
-    def store(self, vectors: dict[File, Floats], link_targets: set[str]) -> int:
-        """Write the vectors, and return how many of their files are new."""
-        home = self.folders[self.home]
-        home.link_targets = sorted(link_targets.union(home.link_targets))
-        changed = {self.ids[file.path]: file for file in vectors if file.path in self.ids}
-        if changed:
-            self.index.upsert(np.array([vectors[file] for file in changed.values()]), list(changed))
-        for id, file in changed.items():
-            name, stamp = self.items[id]
-            self.items[id] = name, Stamp.of(file, stamp.folder, name)
-
-        new = [file for file in vectors if file.path not in self.ids]
-        if new:
-            within = self.root.relative_to(home.path)
-            names = [str(within / file.name) for file in new]
-            ids = self.index.insert(np.array([vectors[file] for file in new]), names=names)
-            for id, file, name in zip(ids.tolist(), new, names, strict=True):
-                self.items[id] = name, Stamp.of(file, self.home, name)
-        return len(new)
-
-    def vanished(self, found: list[File]) -> list[int]:
-        """The items under the root whose files are gone, not merely out of reach."""
-        prefix = os.path.join(self.root, "")
-        unseen = [self.ids[path] for path in self.ids.keys() - {file.path for file in found}]
-        paths = {id: self.path_of(id) for id in sorted(unseen)}
-        return [id for id, path in paths.items() if path.startswith(prefix) and is_gone(path)]
-
-    def drop(self, ids: list[int]) -> None:
-        if ids:
-            self.index.delete(ids)
-        for id in ids:
-            del self.items[id]
-
-    def save(self) -> None:
-        if self.index.metadata[FOLDERS_KEY] != (record := dump_folders(self.folders)):
-            self.index.metadata[FOLDERS_KEY] = record
-        replace_stamps(self.index, {id: stamp for id, (_, stamp) in self.items.items()})
-
-
-def is_gone(path: str) -> bool:
-    try:
-        os.stat(path)
-    except OSError as error:
-        return isinstance(error, FileNotFoundError | NotADirectoryError)
-    return False
+def require_mounted(survey: Survey) -> None:
+    for place in map(survey.place_of, survey.displaced):
+        if survey.gone_from(place):
+            raise OSError(
+                errno.ENODEV,
+                "nothing was pruned: the folder is no longer on the file system that was "
+                "recorded. Mount it again, or 'link' it if the pictures are to stay where they are",
+                place.rstrip("/"),
+            )

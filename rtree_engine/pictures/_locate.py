@@ -5,19 +5,25 @@ from pathlib import Path
 
 from rtree_engine._arguments import PathLike
 from rtree_engine.index import Index
+from rtree_engine.pictures._exclusions import composed
 from rtree_engine.pictures._record import (
     FOLDERS_KEY,
+    SCANS_KEY,
     Folder,
     Stamp,
     dump_folders,
+    dump_scans,
     load_folders,
     load_items,
+    load_scans,
     load_stamp,
 )
 from rtree_engine.pictures._source import PictureError
+from rtree_engine.pictures._volumes import volumes_under
 from rtree_engine.pictures._walk import Walk, existing_folder
 
 FILES_COMPARED = 200  # in judging whether a folder is a recorded one in a new place
+ENOUGH_PRESENT = 0.5
 
 
 def picture_folders(index: Index) -> list[Path]:
@@ -38,10 +44,31 @@ def picture_path(index: Index, id: int) -> Path:
     stamp = load_stamp(index, int(id))
     if stamp and stamp.is_for(name):
         folders = folders[stamp.folder : stamp.folder + 1]
-    paths = [path for folder in reversed(folders) if (path := inside(folder, name))]
+    paths = [path for folder in reversed(folders) if (path := place_of(folder, name))]
     if not paths:
         raise PictureError(f"item {id}'s name {name!r} is not a path inside the picture folder")
     return next(filter(os.path.isfile, paths), paths[0])
+
+
+def place_of(folder: Folder, name: str) -> Path | None:
+    return inside(folder, spelled_on_disk(folder.path, name))
+
+
+def spelled_on_disk(folder: str, name: str) -> str:
+    """The name in the Unicode form that its file has, if that is another."""
+    if name.isascii() or os.path.lexists(os.path.join(folder, name)):
+        return name
+    found = ""
+    for part in Path(name).parts:
+        if not os.path.lexists(os.path.join(folder, found, part)):
+            try:
+                siblings = os.listdir(os.path.join(folder, found))
+            except (OSError, ValueError):
+                return name
+            wanted = composed(part)
+            part = next((each for each in siblings if composed(each) == wanted), part)
+        found = os.path.join(found, part)
+    return found
 
 
 def inside(folder: Folder, name: str) -> Path | None:
@@ -70,8 +97,8 @@ def link_folder(index: Index, folder: PathLike) -> int:
     linked = Folder.at(root, index.path, walk.link_targets)
     with index.transaction():
         names = index.names(index.select())
-        walked = {file.name for file in walk.files}
-        found = sum(name in walked or is_file_in(linked, name) for name in names)
+        walked = {composed(file.name) for file in walk.files}
+        found = sum(composed(name) in walked or is_file_in(linked, name) for name in names)
         if not found:
             example = next((f", such as {name!r}," for name in names if name), "")
             raise ValueError(f"no item's name{example} is a file under {os.fsdecode(folder)!r}")
@@ -79,7 +106,10 @@ def link_folder(index: Index, folder: PathLike) -> int:
         if not items:  # no stamp refers to a folder by its position, so they may be reordered
             folders = [each for each in folders if each.path != linked.path] + [linked]
         elif (number := recognise(root, folders, items)) is not None:
-            folders[number] = linked
+            scans = load_scans(index, folders)
+            folders[number], scans[number].path = linked, linked.path
+            scans[number].volumes = volumes_under(linked.path, ["", *walk.mounts])
+            index.metadata[SCANS_KEY] = dump_scans(scans)
         else:
             folders.append(linked)
         index.metadata[FOLDERS_KEY] = dump_folders(folders)
@@ -87,7 +117,7 @@ def link_folder(index: Index, folder: PathLike) -> int:
 
 
 def is_file_in(folder: Folder, name: str) -> bool:
-    path = inside(folder, name)
+    path = place_of(folder, name)
     return path is not None and os.path.isfile(path)
 
 
@@ -98,22 +128,23 @@ def recognise(
 
     Without `copies`, a folder whose files are still in the old place has not moved.
     """
-    best, best_share = None, 0.0
     for number, folder in enumerate(folders):
         if Path(folder.path) == root:
             return number
+    best, best_share = None, 0.0
+    for number, folder in enumerate(folders):
         members = [item for item in items.values() if item[1].folder == number]
-        members = members[:: len(members) // FILES_COMPARED + 1]
-        share = share_present(root, members)
-        if share > best_share and (copies or not share_present(Path(folder.path), members)):
+        share = share_present(str(root), members)
+        if share > best_share and (copies or not share_present(folder.path, members)):
             best, best_share = number, share
-    return best if best_share >= 0.5 else None
+    return best if best_share >= ENOUGH_PRESENT else None
 
 
-def share_present(root: Path, items: list[tuple[str, Stamp]]) -> float:
-    """By name and size alone: copying a file often changes its time."""
-    present = sum(
-        os.path.isfile(root / name) and os.path.getsize(root / name) == stamp.size
-        for name, stamp in items
-    )
+def share_present(folder: str, items: list[tuple[str, Stamp]]) -> float:
+    """By name and size alone, since copying a file often changes its time, and from a sample."""
+    items = items[:: len(items) // FILES_COMPARED + 1]
+    present = 0
+    for name, stamp in items:
+        path = os.path.join(folder, spelled_on_disk(folder, name))
+        present += os.path.isfile(path) and os.path.getsize(path) == stamp.size
     return present / max(len(items), 1)

@@ -1,25 +1,30 @@
-"""What an index stores about its pictures' folders and files. docs/pictures.md has the bytes."""
+"""What an index stores about its pictures' folders and files.
+
+docs/reference/photo-records.md has the bytes.
+"""
 
 import os
 import zlib
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtree_engine._stored import dump_versioned, load_versioned, parsing
 from rtree_engine.index import Index
 from rtree_engine.pictures._walk import File
+from rtree_engine.session import Session
 
 VERSION = 1
 FOLDERS_KEY = "pictures/folders"  # its version also covers the stamps
-STAMPS_PREFIX = "pictures/stamps/"
-STAMPS_PER_BLOCK = 1024
-STAMP_LAYOUT = np.dtype(
-    [("id", "<i8"), ("folder", "<u4"), ("name_crc", "<u4"), ("size", "<i8"), ("mtime_ns", "<i8")]
-)
+SCANS_KEY = "pictures/scans"  # and this one's, the traits
+IDS_PER_BLOCK = 1024
+
+Rows: TypeAlias = NDArray[np.void]
 
 
 @dataclass
@@ -57,6 +62,29 @@ def load_folders(index: Index) -> list[Folder]:
     return folders
 
 
+@dataclass
+class Scan:
+    """How a folder is walked, and where it was found."""
+
+    path: str  # `volumes` says nothing of a folder that has since been recorded at another path
+    exclude: list[str] = field(default_factory=list)
+    volumes: dict[str, str] = field(default_factory=dict)  # of "" and of mounts in it, as "a/b/"
+    whole: bool = True  # false if only single pictures of it were asked for
+
+
+def dump_scans(scans: list[Scan]) -> bytes:
+    return dump_versioned(VERSION, scans=[asdict(scan) for scan in scans])
+
+
+def load_scans(index: Index, folders: list[Folder]) -> list[Scan]:
+    """One for each folder. Indexes written before there were any get the defaults."""
+    scans = []
+    if (record := index.metadata.get(SCANS_KEY)) is not None:
+        with parsing(SCANS_KEY):
+            scans = [Scan(**each) for each in load_versioned(SCANS_KEY, record, VERSION)["scans"]]
+    return scans[: len(folders)] + [Scan(folder.path) for folder in folders[len(scans) :]]
+
+
 class Stamp(NamedTuple):
     """Which folder an item's file is in, and the file's state when it was described."""
 
@@ -73,52 +101,86 @@ class Stamp(NamedTuple):
         return self.name_crc == name_crc(name)
 
 
+class Traits(NamedTuple):
+    """What was learned of an item's file when it was described."""
+
+    digest: bytes  # of the file, so that it is known again under another name
+    look: int  # this and the next are its `Likeness`
+    sketch: int
+    taken: int  # seconds from 1970 by the local clock
+    sidecars: int
+
+
 def name_crc(name: str) -> int:
     return zlib.crc32(name.encode("utf-8", "surrogatepass"))
 
 
-def stamps_key(id: int) -> str:
-    return f"{STAMPS_PREFIX}{id // STAMPS_PER_BLOCK}"
+class Table:
+    """A row for each item, in blocks of neighbouring ids, so that finding one reads few of them."""
+
+    def __init__(self, prefix: str, *columns: tuple[str, str]) -> None:
+        self.prefix, self.layout = prefix, np.dtype([("id", "<i8"), *columns])
+
+    def key(self, id: int) -> str:
+        return f"{self.prefix}{id // IDS_PER_BLOCK}"
+
+    def block(self, index: Index | Session, key: str) -> Rows:
+        record = index.metadata.get(key, b"")
+        with parsing(key):
+            return np.frombuffer(record, self.layout)
+
+    def load(self, index: Index | Session) -> Rows:
+        """The rows of the items that are still in the index, by id."""
+        blocks = [self.block(index, key) for key in index.metadata.scan(self.prefix)]
+        if not blocks:
+            return np.empty(0, self.layout)
+        rows = np.concatenate(blocks)
+        rows = rows[np.isin(rows["id"], index.select())]
+        return rows[np.argsort(rows["id"], kind="stable")]
+
+    def row(self, index: Index | Session, id: int) -> tuple[Any, ...] | None:
+        block = self.block(index, self.key(id))
+        rows = block[block["id"] == id].tolist()
+        return rows[0][1:] if rows else None
+
+    def dump(self, rows: Mapping[int, tuple[Any, ...]]) -> dict[str, bytes]:
+        return {
+            key: np.array([(id, *rows[id]) for id in ids], self.layout).tobytes()
+            for key, ids in groupby(sorted(rows), self.key)
+        }
+
+    def update(self, index: Index, rows: Mapping[int, tuple[Any, ...] | None]) -> None:
+        """Write these rows, and remove those given as None."""
+        for key, group in groupby(sorted(rows), self.key):
+            ids, old = list(group), self.block(index, key)
+            new = np.array([(id, *row) for id in ids if (row := rows[id])], self.layout)
+            block = np.concatenate([old[~np.isin(old["id"], ids)], new])
+            if len(block):
+                index.metadata[key] = block[np.argsort(block["id"])].tobytes()
+            elif len(old):
+                del index.metadata[key]
 
 
-def dump_stamps(stamps: Mapping[int, Stamp]) -> dict[str, bytes]:
-    """The stamps as blocks of neighbouring ids, so that finding one reads few of them."""
-    blocks: dict[str, list[tuple[int, ...]]] = {}
-    for id in sorted(stamps):
-        blocks.setdefault(stamps_key(id), []).append((id, *stamps[id]))
-    return {key: np.array(rows, STAMP_LAYOUT).tobytes() for key, rows in blocks.items()}
+STAMPS = Table(
+    "pictures/stamps/", ("folder", "<u4"), ("name_crc", "<u4"), ("size", "<i8"), ("mtime_ns", "<i8")
+)
+TRAITS = Table(
+    "pictures/traits/",
+    ("digest", "V16"),
+    ("look", "<u8"),
+    ("sketch", "<u8"),
+    ("taken", "<i8"),
+    ("sidecars", "<u4"),
+)
 
 
-def load_items(index: Index) -> dict[int, tuple[str, Stamp]]:
+def load_items(index: Index | Session) -> dict[int, tuple[str, Stamp]]:
     """The name and stamp of each item that came from a folder and is still in the index."""
-    stamps = {
-        id: Stamp(*fields)
-        for key in index.metadata.scan(STAMPS_PREFIX)
-        for id, *fields in load_block(index, key).tolist()
-    }
-    ids = [id for id in index.select().tolist() if id in stamps]
-    named = zip(ids, index.names(ids), strict=True)
-    return {id: (name, stamps[id]) for id, name in named if stamps[id].is_for(name)}
+    rows = STAMPS.load(index)
+    named = zip(rows.tolist(), index.names(rows["id"]), strict=True)
+    return {row[0]: (name, Stamp._make(row[1:])) for row, name in named if row[2] == name_crc(name)}
 
 
-def load_stamp(index: Index, id: int) -> Stamp | None:
-    block = load_block(index, stamps_key(id))
-    rows = block[block["id"] == id].tolist()
-    return Stamp(*rows[0][1:]) if rows else None
-
-
-def load_block(index: Index, key: str) -> np.ndarray[Any, np.dtype[np.void]]:
-    record = index.metadata.get(key, b"")
-    with parsing(key):
-        return np.frombuffer(record, STAMP_LAYOUT)
-
-
-def replace_stamps(index: Index, stamps: Mapping[int, Stamp]) -> None:
-    """Replace all stamps, writing only the blocks that differ."""
-    blocks = dump_stamps(stamps)
-    for key in index.metadata.scan(STAMPS_PREFIX):
-        if key not in blocks:
-            del index.metadata[key]
-    for key, block in blocks.items():
-        if index.metadata.get(key) != block:
-            index.metadata[key] = block
+def load_stamp(index: Index | Session, id: int) -> Stamp | None:
+    row = STAMPS.row(index, id)
+    return None if row is None else Stamp._make(row)

@@ -31,7 +31,7 @@ def start(*argv, **streams):
         ("build . i --header", "--header does not apply to a folder"),
         ("add v.npy points", "the order is INDEX SOURCE"),
         ("add points v.npy", "have 2 values, not 3"),
-        ("add points cat.jpg", "give the folder"),
+        ("build cat.jpg i", "give the folder"),
         ("remove points 100 --frobnicate", "unrecognized arguments: --frobnicate"),
         ("remove points", "give the ids"),
         ("remove points 1.5", "not an id"),

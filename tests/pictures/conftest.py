@@ -1,4 +1,7 @@
+import os
 import shutil
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -27,3 +30,32 @@ def index(original, photos, tmp_path):
     with Index.open(shutil.copytree(original / "index", tmp_path / "index")) as index:
         yield index
         assert index.check() == []
+
+
+class Share:
+    """Mounts, as `statvfs` reports them. An unmounted one leaves an empty folder."""
+
+    def __init__(self, monkeypatch, away):
+        self.away, self.mounted, real = away, set(), os.statvfs
+
+        def statvfs(path):
+            on_share = any(Path(path).is_relative_to(folder) for folder in self.mounted)
+            return SimpleNamespace(f_fsid=77) if on_share else real(path)
+
+        monkeypatch.setattr(os, "statvfs", statvfs)
+
+    def mount(self, folder):
+        self.mounted.add(folder)
+        if self.away.exists():
+            shutil.rmtree(folder)
+            self.away.rename(folder)
+
+    def unmount(self, folder):
+        self.mounted.remove(folder)
+        folder.rename(self.away)
+        folder.mkdir()
+
+
+@pytest.fixture
+def share(monkeypatch, tmp_path):
+    return Share(monkeypatch, tmp_path / "unmounted")

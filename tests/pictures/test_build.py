@@ -105,9 +105,9 @@ def test_an_untidy_folder_is_indexed_with_a_reason_for_each_omission(tmp_path):
 
 
 def test_skips_are_logged_when_nobody_asks_for_them(tmp_path, caplog):
-    (write(tmp_path, "a.png") / "raw.cr2").touch()
+    (write(tmp_path, "a.png") / "new.jxl").touch()
     assert [path.name for path in find_pictures(tmp_path)] == ["a.png"]
-    assert "raw.cr2" in caplog.text
+    assert "new.jxl" in caplog.text
 
 
 def test_a_folder_with_nothing_readable_makes_no_index(tmp_path):

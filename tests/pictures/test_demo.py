@@ -13,6 +13,8 @@ def test_the_demo_runs_twice_and_ends_with_the_way_to_the_page(tmp_path, monkeyp
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(os.path.abspath, sys.path)))
     monkeypatch.chdir(tmp_path)
     assert [demo.main(), demo.main()] == [0, 0]
-    assert capfd.readouterr().out.rstrip().endswith("rtree-engine serve demo/index")
+    assert (
+        capfd.readouterr().out.rstrip().endswith("rtree-engine open demo/noise --index demo/index")
+    )
     with Index.open("demo/index") as index:
         assert len(index) == 12

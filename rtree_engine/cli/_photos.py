@@ -1,0 +1,46 @@
+"""`add` for pictures: a folder, single photos, or all that the index was given before."""
+
+import argparse
+
+from rtree_engine import Index
+from rtree_engine.cli._inputs import FILE_OPTIONS, is_picture_folder, refuse_flags, warn_skipped
+from rtree_engine.cli._output import counted, print_outcome, progress_bar, warn
+from rtree_engine.pictures._add import add_files, add_from_folder, rescan
+from rtree_engine.pictures._formats import is_picture_file
+from rtree_engine.pictures._reading import Reading
+
+
+def means_pictures(args: argparse.Namespace) -> bool:
+    if args.source is None or is_picture_folder(args):
+        return True
+    return not args.format and all(map(is_picture_file, args.sources))
+
+
+def add_pictures(index: Index, args: argparse.Namespace) -> None:
+    refuse_flags(args, [*FILE_OPTIONS, "replace"], "a folder of pictures")
+    with progress_bar("describing pictures") as progress:
+        if args.source is None:
+            reading = Reading(args.workers, progress, warn_skipped)
+            changes = rescan(index, reading, bool(args.prune), args.exclude)
+        elif args.source.is_dir():
+            changes = add_from_folder(
+                index,
+                args.source,
+                prune=bool(args.prune),
+                workers=args.workers,
+                progress=progress,
+                on_skip=warn_skipped,
+                exclude=args.exclude,
+            )
+        else:
+            refuse_flags(args, ["prune", "exclude"], "single pictures")
+            changes = add_files(index, args.sources, args.workers, progress)
+    if changes.missing:
+        warn(f"the folder has lost {counted(changes.missing, 'picture')}, which --prune removes")
+    counts = changes._asdict()
+    summary = ", ".join(f"{n:,} {what}" for what, n in counts.items() if n or what == "added")
+    print_outcome(
+        f"Pictures: {summary}; the index has {len(index):,}.",
+        {**counts, "items": len(index)},
+        as_json=args.json,
+    )

@@ -1,0 +1,47 @@
+"""One pass over files: shares them among workers, and reports progress and skips."""
+
+from collections.abc import Generator
+from contextlib import closing
+
+from rtree_engine._progress import Progress
+from rtree_engine.pictures import _workers
+from rtree_engine.pictures._examine import Examiner, Seen
+from rtree_engine.pictures._load import require_extra
+from rtree_engine.pictures._walk import File, OnSkip, log_skip
+
+
+class Reading:
+    def __init__(
+        self, workers: int | None, progress: Progress | None, on_skip: OnSkip | None
+    ) -> None:
+        require_extra()
+        self.workers = _workers.worker_count(workers)
+        self.progress, self.on_skip = progress, on_skip or log_skip
+        self.done = self.total = self.skipped = 0
+        self.unreadable: set[File] = set()
+
+    def skip(self, name: str, reason: str) -> None:
+        self.skipped += 1
+        self.on_skip(name, reason)
+
+    def expect(self, files: int) -> None:
+        self.total += files
+
+    def stream(self, job: Examiner, files: list[File]) -> Generator[tuple[File, Seen], None, None]:
+        """Each readable file and what was seen in it, as they come. Close it when done."""
+        with closing(_workers.run(job, [file.path for file in files], self.workers)) as outcomes:
+            for position, outcome in outcomes:
+                if isinstance(outcome, str):
+                    self.unreadable.add(files[position])
+                    self.skip(files[position].name, outcome)
+                else:
+                    yield files[position], outcome
+                self.done += 1
+                if self.progress:
+                    self.progress(self.done, self.total)
+
+    def read(self, job: Examiner, files: list[File]) -> dict[File, Seen]:
+        """The same all at once, in order of name."""
+        with closing(self.stream(job, files)) as stream:
+            results = dict(stream)
+        return {file: results[file] for file in sorted(results)}

@@ -1,0 +1,231 @@
+"""A library following its folders from run to run."""
+
+import errno
+import os
+import shutil
+import threading
+
+import numpy as np
+import pytest
+
+from rtree_engine.pictures import (
+    PictureError,
+    _examine,
+    _library,
+    _sync,
+    _workers,
+    describe,
+    picture_path,
+)
+from rtree_engine.pictures._descriptors import choose
+from rtree_engine.pictures._library import Library, Options
+from rtree_engine.pictures._shelf import Shelf
+from tests.pictures.samples import names_of, write
+
+
+@pytest.fixture(autouse=True)
+def described(monkeypatch, tmp_path):
+    """Cheap descriptors, worked out in this process. Gives a list with an entry for each."""
+    calls, encode = [], _examine.encode
+
+    def run(job, paths, workers):
+        for position, path in enumerate(paths):
+            try:
+                yield position, job(path)
+            except PictureError as error:
+                yield position, error.reason
+
+    monkeypatch.setattr(_workers, "run", run)
+    monkeypatch.setattr(_examine, "encode", lambda *args: calls.append(1) or encode(*args))
+    monkeypatch.setattr(_library.lite0, "is_installed", lambda: False)
+    monkeypatch.setattr(_library, "choose", lambda *_: choose("layout"))
+    monkeypatch.setattr(_library, "dimensions", lambda mix: 48)
+    monkeypatch.setattr(_library, "user_folders", lambda: (tmp_path / "data", tmp_path / "cache"))
+    return calls
+
+
+def library(*folders, **options):
+    return Library(folders, Options(**options), lambda sentence: None)
+
+
+def run(*folders, **options):
+    """The ids by name after one run, and its status."""
+    with library(*folders, **options) as opened:
+        opened.sync()
+        assert opened.index.check() == []
+        ids = dict(zip(names_of(opened.index), opened.index.select().tolist(), strict=True))
+        return ids, opened.status()
+
+
+def test_the_next_run_describes_only_what_is_new_or_changed(photos, described):
+    before, status = run(photos)
+    assert (status["done"], status["total"], status["indexing"]) == (4, 4, False)
+    assert "learned" in status["hint"]
+    (photos / "trip").rename(photos / "2019")
+    (photos / "2019" / "d.png").unlink()
+    shutil.copy(photos / "a.png", photos / "copy.png")
+    write(photos, "b.png", "new.png", seed=10)
+    (photos / "bad.jpg").write_text("words")
+    described.clear()
+    after, status = run(photos)
+    assert len(described) == 2
+    assert sorted(after) == ["2019/c.png", "a.png", "b.png", "copy.png", "new.png"]
+    assert (after["2019/c.png"], after["b.png"]) == (before["trip/c.png"], before["b.png"])
+    assert status["skipped"] == 1
+
+
+def test_moves_between_folders_and_of_folders_describe_nothing(photos, tmp_path, described):
+    other = write(tmp_path / "other", "e.png", seed=7)
+    before, _ = run(photos, other)
+    (photos / "a.png").rename(other / "z.png")
+    with library(other, photos, photos / "trip") as opened:
+        opened.sync()
+        assert picture_path(opened.index, before["a.png"]) == other / "z.png"
+        assert len(opened.index) == 5
+    assert len(run(photos.rename(tmp_path / "renamed"))[0]) == 3
+    assert len(described) == 5
+
+
+def test_nothing_is_dropped_for_being_out_of_reach(photos, share, tmp_path):
+    (photos / "linked").symlink_to(write(tmp_path / "drive", "e.png", seed=7))
+    share.mount(photos)
+    before, _ = run(photos)
+
+    def assert_kept(problem):
+        after, status = run(photos)
+        assert before.items() <= after.items()
+        assert problem in status["problem"]
+
+    (tmp_path / "drive").rename(tmp_path / "unplugged")
+    assert_kept("linked looks unmounted")
+    share.unmount(photos)
+    write(photos, "stray.png", seed=8)
+    assert_kept("photos looks unmounted")
+    shutil.rmtree(photos)
+    assert_kept("is not there")
+    with library(photos) as opened:
+        assert opened.album.thumbnails.get(before["a.png"], 448).media_type == "image/png"
+
+
+def test_an_emptied_folder_keeps_its_pictures_whatever_its_file_system(photos):
+    before, _ = run(photos)
+    shutil.rmtree(photos)
+    photos.mkdir()
+    assert run(photos)[0] == before
+
+
+def test_a_new_pattern_drops_what_it_names_and_its_thumbnails(photos):
+    before, _ = run(photos)
+    with library(photos, exclude=["trip"]) as opened:
+        key = bytes.fromhex(opened.album.thumbnails.tag(before["trip/c.png"], 448).strip('"'))
+        assert opened.stock.thumbnails.get(key)
+        opened.sync()
+        assert opened.stock.thumbnails.get(key) is None
+    assert sorted(run(photos)[0]) == ["a.png", "b.png"]
+
+
+@pytest.mark.parametrize("forget", [False, True])
+def test_a_refit_keeps_ids_and_running_searches(photos, tmp_path, described, forget):
+    before, _ = run(photos)
+    write(photos, *(f"more/{n}.png" for n in range(4)), seed=10)
+    if forget:
+        (tmp_path / "data" / "descriptors.sqlite").write_bytes(b"spoilt" * 1000)
+    with library(photos) as opened, opened.index.session() as session:
+        index, old = opened.index, session.get(range(4))
+        opened.sync()
+        assert len(described) == (12 if forget else 8)
+        assert index.names(list(before.values())) == list(before)
+        assert np.abs(index.get(range(4)) - old).max() > 0.01
+        np.testing.assert_array_equal(session.get(range(4)), old)
+        fresh = [describe(index, picture_path(index, id)) for id in range(8)]
+        np.testing.assert_allclose(index.get(range(8)), fresh, atol=0.005)
+
+
+def test_pictures_arrive_in_small_commits_and_ctrl_c_keeps_those_in_hand(photos, monkeypatch):
+    def interrupt(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with library(photos) as opened:
+        with pytest.raises(KeyboardInterrupt):
+            opened.sync(interrupt)
+        assert len(opened.index) == 2
+        monkeypatch.setattr(_sync, "COMMIT_SECONDS", 0)
+        sizes = []
+        opened.sync(lambda done, total: sizes.append(len(opened.index)))
+        assert sizes[-2:] == [3, 4]
+
+
+def test_a_long_walk_is_not_waited_for(photos, monkeypatch):
+    monkeypatch.setattr(_sync, "FIRST_WALK_SECONDS", 0)
+    with library(photos) as opened:
+        totals = set()
+        opened.sync(lambda done, total: totals.add(total))
+        assert (totals, len(opened.index)) == ({1, 4}, 4)
+
+
+def test_two_at_once_share_the_work(photos, described):
+    with library(photos) as first, library(photos) as second:
+        waiter = threading.Thread(target=second.sync)
+
+        def meanwhile(done, total):
+            if done == 2:
+                waiter.start()
+                while second.counts != (2, 4):
+                    waiter.join(0.01)
+
+        first.sync(meanwhile)
+        waiter.join()
+        assert (len(second.index), len(described)) == (4, 4)
+
+
+def test_another_writer_may_come_between(photos):
+    run(photos)
+    write(photos, "e.png", seed=7)
+    with library(photos) as opened:
+        victims = [0]
+        opened.sync(lambda done, total: done and victims and opened.index.delete([victims.pop()]))
+        assert sorted(names_of(opened.index)) == sorted(run(photos)[0])
+        assert len(opened.index) == 5
+
+
+def test_a_full_disk_is_reported_and_the_work_goes_on_later(photos, monkeypatch, described):
+    def fail(*args):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with library(photos) as opened:
+        with monkeypatch.context() as patch:
+            patch.setattr(_sync.Holdings, "store", fail)
+            opened.sync()
+        assert "no space left" in opened.status()["problem"]
+        opened.sync()
+        assert (len(opened.index), len(described), opened.status()["problem"]) == (4, 4, None)
+
+
+def test_a_built_index_can_be_opened(index, photos, described):
+    before = index.get(range(4))
+    (photos / "a.png").rename(photos / "z.png")
+    write(photos, *(f"{n}.png" for n in range(4)), seed=10)
+    assert run(photos, index=index.path)[0]["z.png"] == 0
+    assert len(described) == 4
+    np.testing.assert_array_equal(index.get(range(4)), before)
+
+
+def test_a_wrong_folder_makes_no_library(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        library(tmp_path / "absent")
+    assert not (tmp_path / "data").exists()
+
+
+def test_a_shelf_stays_within_its_size_and_hides_damage(tmp_path):
+    shelf = Shelf(tmp_path / "shelf", 200_000)
+    value = b"0123456789" * 1000
+    for number in range(100):
+        shelf.put({b"%d" % number: value})
+    assert (shelf.get(b"0"), shelf.get(b"99")) == (None, value)
+    shelf.close()
+    data = shelf.path.read_bytes()
+    assert 100_000 < len(data) <= 200_000
+    shelf.path.write_bytes(data.replace(b"345", b"543"))
+    assert shelf.get(b"99") is None
+    shelf.close()
