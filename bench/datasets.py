@@ -203,10 +203,14 @@ def outside(name: str) -> Path:
     return path
 
 
+def cache_folder() -> Path:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return home / "rtree-engine" / "bench"
+
+
 def cached(name: str, compute: Callable[[], NDArray[Any]]) -> NDArray[Any]:
     """An array computed once and kept in the user's cache folder."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    path = home / "rtree-engine" / "bench" / f"{name}.npy"
+    path = cache_folder() / f"{name}.npy"
     if not path.exists():
         array = compute()
         path.parent.mkdir(parents=True, exist_ok=True)
