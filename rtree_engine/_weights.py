@@ -32,11 +32,13 @@ def metric(
     point_weights: NDArray[np.float64] | None = None,
 ) -> Metric:
     if not isinstance(name, str) or name not in _PLAIN:
-        raise ValueError(f"metric must be 'l2' or 'l1', not {name!r}")
+        raise ValueError(f"metric must be 'l2', 'l1', 'cosine' or 'dot', not {name!r}")
     if weights is None and point_weights is None and not nearest_of_any:
         return _PLAIN[name]
     diagonal = factor = None
     if weights is not None:
+        if name in ("cosine", "dot"):
+            raise ValueError(f"weights go with metric='l2' or 'l1', not with {name!r}")
         array = _arguments.real_array(weights, "weights")
         if array.ndim != 2:
             diagonal = vector(array, "weights", dim)

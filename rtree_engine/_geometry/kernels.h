@@ -7,11 +7,12 @@
  * rule most items out from half of the bytes. It sees each coordinate to within 2^-7 of its size.
  *
  * float32 results are filters, right to within a relative (dim + 8) * 2^-23. Only
- * `exact_distance` decides an answer, and it is the same to the bit on every instruction set.
+ * the `exact_` kernels decide an answer, and they are the same to the bit on every instruction set.
  */
 #ifndef RTREE_KERNELS_H
 #define RTREE_KERNELS_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 /* A wide vector's code stands for its direction from the mean, rotated. Codes lie in blocks of 16
@@ -45,6 +46,13 @@ typedef struct {
     float bounds[GROUP_SLOTS];  /* by place: the score is no less than this, */
     float guesses[GROUP_SLOTS]; /* and very seldom more than this */
 } Survivors;
+
+/* A query under cosine or dot. Bounds allow for each item x being off by error * |x| + blur. */
+typedef struct {
+    const float *toward; /* of length 1 or 0 for cosine, and at most 1 for dot */
+    int cosine;
+    float error, blur;
+} Direction;
 
 typedef struct {
     const char *name;
@@ -103,8 +111,28 @@ typedef struct {
 
     double (*dot)(const double *a, const double *b, int dim);
 
+    /* Lower bounds on 1 - cosine, or on -(toward . x), for each key of a leaf. */
+    void (*leaf_products)(const uint32_t *words, int count, int dim, const Direction *direction,
+                          float *out, const char *ahead);
+
+    /* The same over each box. */
+    void (*box_products)(const float *low, const float *high, int count, int dim,
+                         const Direction *direction, float *out);
+
+    /* Adds toward . x and x . x to the two `sums`. x is `row` or, if that is null, the upper halves
+     * of one, and then as much is prefetched from `ahead`. */
+    void (*row_products)(const float *row, const uint16_t *upper, const float *toward, int dim,
+                         const uint16_t *ahead, float *sums);
+
+    /* a . b, added up as `exact_distance` is. */
+    double (*exact_product)(const float *a, const float *b, int dim);
+
     /* Lists the places of the values in (above, up_to], and returns how many. */
     int (*between)(const float *values, int count, float above, float up_to, uint16_t *places);
+
+    /* A value that k of them, and seldom many more, do not exceed: the least, for a k of 1.
+     * Infinity if k is over 16, or is not less than `count`. */
+    float (*roughly_kth_least)(const float *values, int count, size_t k);
 
     /* The order of a few hundred values, ties by place. NaNs still give a permutation. */
     void (*sort)(const float *values, int count, int *order);

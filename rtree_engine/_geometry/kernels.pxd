@@ -26,6 +26,11 @@ cdef extern from "kernels.h" nogil:
         float bounds[GROUP_SLOTS]
         float guesses[GROUP_SLOTS]
 
+    ctypedef struct Direction:
+        const float* toward
+        int cosine
+        float error, blur
+
     ctypedef struct Kernels:
         const char* name
         int (*leaf_distances)(const uint32_t*, int, int, const float*, const float*, int, float,
@@ -53,7 +58,15 @@ cdef extern from "kernels.h" nogil:
         double (*exact_distance)(const float*, const float*, const double*, int,
                                  int) noexcept nogil
         double (*dot)(const double*, const double*, int) noexcept nogil
+        void (*leaf_products)(const uint32_t*, int, int, const Direction*, float*,
+                              const char*) noexcept nogil
+        void (*box_products)(const float*, const float*, int, int, const Direction*,
+                             float*) noexcept nogil
+        void (*row_products)(const float*, const uint16_t*, const float*, int, const uint16_t*,
+                             float*) noexcept nogil
+        double (*exact_product)(const float*, const float*, int) noexcept nogil
         int (*between)(const float*, int, float, float, uint16_t*) noexcept nogil
+        float (*roughly_kth_least)(const float*, int, size_t) noexcept nogil
         void (*sort)(const float*, int, int*) noexcept nogil
         void (*scatter)(const float**, int, int, float*) noexcept nogil
         double (*padded_volume)(const float*, const float*, const float*, const float*, int,

@@ -41,6 +41,7 @@ INLINE float NAMED(total)(VEC sum)
 #include "kernels_nodes.h"
 #include "kernels_rows.h"
 #include "kernels_codes.h"
+#include "kernels_products.h"
 
 static const Kernels NAMED(table) = {
     LABEL,
@@ -58,7 +59,12 @@ static const Kernels NAMED(table) = {
     NAMED(join_halves),
     NAMED(exact_distance),
     NAMED(dot),
+    NAMED(leaf_products),
+    NAMED(box_products),
+    NAMED(row_products),
+    NAMED(exact_product),
     NAMED(between),
+    NAMED(roughly_kth_least),
     NAMED(sort),
     NAMED(scatter),
     NAMED(padded_volume),

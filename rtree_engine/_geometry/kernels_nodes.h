@@ -232,3 +232,38 @@ static TARGET int NAMED(between)(const float *values, int count, float above, fl
     }
     return found;
 }
+
+/* The k-th least of the minima of 32 groups, which are few enough to stay in registers. */
+static TARGET float NAMED(roughly_kth_least)(const float *values, int count, size_t k)
+{
+    enum { GROUPS = 32, PARTS = GROUPS / LANES };
+    static const float padding[2 * LANES] = {[0 ... LANES - 1] = -INFINITY,
+                                             [LANES ... 2 * LANES - 1] = INFINITY};
+    union { VEC parts[PARTS]; float each[GROUPS]; } least;
+    VEC answer = SPLAT(INFINITY);
+    if (2 * k > GROUPS || (size_t)count <= k)
+        return INFINITY;
+    for (int part = 0; part < PARTS; part++) {
+        VEC so_far = SPLAT(INFINITY);
+        int i = part * LANES;
+        for (; i + LANES <= count; i += GROUPS)
+            so_far = MIN(AT(values + i), so_far);
+        if (i < count) {
+            const VEC last = MAX(AT(values + i), AT(padding + LANES - (count - i)));
+            so_far = MIN(last, so_far);
+        }
+        least.parts[part] = so_far;
+    }
+    for (int part = 0; part < PARTS; part++) {
+        const VEC own = least.parts[part];
+        INTS below = {0};
+        for (int group = 0; k > 1 && group < GROUPS; group++)
+            below -= SPLAT(least.each[group]) <= own;
+        const INTS enough = below >= (k > 1 ? (int)k : 0);
+        answer = MIN((VEC)(((INTS)own & enough) | ((INTS)answer & ~enough)), answer);
+    }
+    float result = answer[0];
+    for (int lane = 1; lane < LANES; lane++)
+        result = answer[lane] < result ? answer[lane] : result;
+    return result;
+}

@@ -58,14 +58,10 @@ static TARGET void NAMED(join_halves)(const uint16_t *upper, const uint16_t *low
     }
 }
 
-INLINE double NAMED(exact_block)(const float *a, const float *b, const double *weights, int dim,
-                                 int weighted, int l1)
+/* Of at most 128 terms, in NumPy's order. */
+INLINE double NAMED(pairwise_sum)(const double *terms, int dim)
 {
-    double terms[128], part[8] = {0};
-    for (int j = 0; j < dim; j++) {
-        double difference = (double)a[j] - (double)b[j];
-        terms[j] = (l1 ? fabs(difference) : difference * difference) * (weighted ? weights[j] : 1);
-    }
+    double part[8] = {0};
     int j = 0;
     for (; j + 8 <= dim; j += 8)
         for (int lane = 0; lane < 8; lane++)
@@ -75,6 +71,17 @@ INLINE double NAMED(exact_block)(const float *a, const float *b, const double *w
     for (; j < dim; j++)
         total += terms[j];
     return total;
+}
+
+INLINE double NAMED(exact_block)(const float *a, const float *b, const double *weights, int dim,
+                                 int weighted, int l1)
+{
+    double terms[128];
+    for (int j = 0; j < dim; j++) {
+        double difference = (double)a[j] - (double)b[j];
+        terms[j] = (l1 ? fabs(difference) : difference * difference) * (weighted ? weights[j] : 1);
+    }
+    return NAMED(pairwise_sum)(terms, dim);
 }
 
 static TARGET double NAMED(exact_distance)(const float *a, const float *b, const double *weights,

@@ -1,14 +1,16 @@
-"""A batch of k-NN queries: put in an order that keeps pages in the CPU's cache, and shared out."""
+"""A batch of queries: put in an order that keeps pages in the CPU's cache, and shared out."""
 
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._query import select
+from rtree_engine._query.answers import Answers, Table
 from rtree_engine._query.metric import Metric
 from rtree_engine._query.nearest import Nearest
 from rtree_engine._query.where import Where
@@ -26,26 +28,35 @@ def nearest_batch(
     if not len(queries):
         width = min(k, select.count(reader, where))
         return np.empty((0, width)), np.empty((0, width), np.int64)
-    nearest = Nearest(reader, where, metric, k, 1)
     # Every row has as many results as the first, since the region is the same for all.
-    first_distances, first_ids = nearest.one(queries[0])
+    first_distances, first_ids = Nearest(reader, where, metric, k).one(queries[0])
     distances = np.empty((len(queries), len(first_ids)))
     ids = np.empty(distances.shape, np.int64)
     distances[0], ids[0] = first_distances, first_ids
-    if not ids.size:
-        return distances, ids
+    if ids[1:].size:
+        searcher = partial(Nearest, where=where, metric=metric, k=len(first_ids))
+        answer_all(reader, searcher, queries[1:], Table(distances[1:], ids[1:]), workers)
+    return distances, ids
 
-    rows = np.arange(1, len(queries))
-    workers = max(1, min(workers, len(rows)))
+
+def answer_all(
+    reader: Reader,
+    searcher: Callable[[Reader], Nearest],
+    queries: NDArray[np.float32],
+    answers: Answers,
+    workers: int,
+    ordered: bool = False,
+) -> None:
+    """`searcher` makes one for each thread. `ordered` says that the queries are in leaf order."""
+    rows = np.arange(len(queries))
     with ExitStack() as stack:
-        readers = [stack.enter_context(reader.sibling()) for _ in range(workers - 1)]
-        searchers = [nearest, *(Nearest(each, where, metric, k, 1) for each in readers)]
-        if len(rows) >= _WORTH_ORDERING:
+        others = [stack.enter_context(reader.sibling()) for _ in range(min(workers, len(rows)) - 1)]
+        searchers = [searcher(each) for each in (reader, *others)]
+        if len(rows) >= _WORTH_ORDERING and not ordered:
             homes = np.zeros(len(queries), np.int64)
             _share(searchers, rows, lambda each, some: each.find_homes(queries, some, homes))
-            rows = rows[np.argsort(homes[1:])]
-        _share(searchers, rows, lambda each, some: each.fill(queries, some, distances, ids))
-    return distances, ids
+            rows = np.argsort(homes)
+        _share(searchers, rows, lambda each, some: each.fill(queries, some, answers))
 
 
 def _share(searchers: list[Nearest], rows: Rows, task: Callable[[Nearest, Rows], None]) -> None:

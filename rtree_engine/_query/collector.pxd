@@ -19,9 +19,10 @@ cdef class Collector:
     cdef Reader reader
     cdef Where where
     cdef Gauge gauge
-    cdef Buffer best      # of Found: a heap with the worst on top
+    cdef Buffer best      # of Found: once there are k, a heap with the worst on top
     cdef size_t k
     cdef double radius    # nothing farther is taken; infinite unless set before `aim`
+    cdef Found after      # nor is this or anything before it, which an earlier page has given
 
     cdef inline int first_verdict(self) noexcept nogil:
         """The region's verdict on an item of which nothing is known."""
@@ -35,6 +36,7 @@ cdef class Collector:
     cdef int offer(self, const float* vector, int64_t item, int verdict) except -1 nogil
     cdef int offer_wide(self, uint32_t slot, uint32_t next_slot, int64_t item,
                         int verdict) except -1 nogil
+    cdef void keep_ids_above(self, int64_t item) noexcept nogil
     cdef void drain(self, double* distances, int64_t* ids) noexcept nogil
 
 

@@ -9,13 +9,19 @@ from libc.math cimport INFINITY
 
 from rtree_engine._geometry.buffers cimport new_buffer
 from rtree_engine._query.differences cimport new_difference_gauge
+from rtree_engine._query.metric cimport COSINE, DOT
+from rtree_engine._query.products cimport new_product_gauge
 
 
 cdef Collector new_collector(Reader reader, Where where, Metric metric, int64_t k, int point_count):
     cdef Collector collector = Collector.__new__(Collector)
     collector.reader, collector.where = reader, where
     collector.k, collector.radius = min(k, reader.header.items), INFINITY
-    collector.gauge = new_difference_gauge(metric, reader, point_count)
+    collector.after = Found(-INFINITY, 0)
+    if metric.kind in (COSINE, DOT):
+        collector.gauge = new_product_gauge(metric, reader, point_count)
+    else:
+        collector.gauge = new_difference_gauge(metric, reader, point_count)
     collector.best = new_buffer(sizeof(Found))
     return collector
 
@@ -40,15 +46,18 @@ cdef class Collector:
         self.reader.allow_interrupt(self.gauge.distance_cost)
         if found.distance > self.gauge.reach or full and not precedes(found, worst(self)):
             return 0
+        if not precedes(self.after, found):
+            return 0
         if verdict != INSIDE and not self.where.contains(vector):
             return 0
         if full:
-            replace_worst(<Found*>self.best.data, self.k, found)
+            sift_down(<Found*>self.best.data, self.k, 0, found)
         else:
-            self.best.append()
-            add_found(<Found*>self.best.data, self.best.size - 1, found)
-        if self.best.size == self.k:
-            self.gauge.set_reach(worst(self).distance)
+            (<Found*>self.best.append())[0] = found
+            if self.best.size < self.k:
+                return 0
+            make_heap(<Found*>self.best.data, self.k)
+        self.gauge.set_reach(worst(self).distance)
         return 0
 
     cdef int offer_wide(self, uint32_t slot, uint32_t next_slot, int64_t item,
@@ -58,14 +67,25 @@ cdef class Collector:
             self.offer(self.reader.joined, item, verdict)
         return 0
 
+    cdef void keep_ids_above(self, int64_t item) noexcept nogil:
+        """Thin out the items of a finished search."""
+        cdef Found* items = <Found*>self.best.data
+        cdef size_t place, kept = 0
+        for place in range(self.best.size):
+            items[kept] = items[place]
+            kept += items[place].item > item
+        self.best.size = kept
+
     cdef void drain(self, double* distances, int64_t* ids) noexcept nogil:
         """Write out all `best.size` items, by distance and then by id. It can be done once."""
         cdef Found* heap = <Found*>self.best.data
         cdef size_t left = self.best.size
+        if left < self.k:
+            make_heap(heap, left)
         while left:
             left -= 1
             distances[left], ids[left] = heap[0].distance, heap[0].item
-            replace_worst(heap, left, heap[left])
+            sift_down(heap, left, 0, heap[left])
 
 
 cdef inline Found worst(Collector collector) noexcept nogil:
@@ -73,21 +93,20 @@ cdef inline Found worst(Collector collector) noexcept nogil:
 
 
 cdef inline bint precedes(Found a, Found b) noexcept nogil:
-    return a.distance < b.distance or (a.distance == b.distance and a.item < b.item)
+    return a.item < b.item if a.distance == b.distance else a.distance < b.distance
 
 
-cdef inline void add_found(Found* heap, size_t size, Found found) noexcept nogil:
-    while size and precedes(heap[(size - 1) // 2], found):
-        heap[size] = heap[(size - 1) // 2]
-        size = (size - 1) // 2
-    heap[size] = found
+cdef void make_heap(Found* items, size_t size) noexcept nogil:
+    cdef size_t place
+    for place in reversed(range(size // 2)):
+        sift_down(items, size, place, items[place])
 
 
-cdef inline void replace_worst(Found* heap, size_t size, Found found) noexcept nogil:
-    cdef size_t place = 0, child = 1
+cdef inline void sift_down(Found* heap, size_t size, size_t place, Found found) noexcept nogil:
+    """Put `found` in the stead of what is at `place`."""
+    cdef size_t child = 2 * place + 1
     while child < size:
-        if child + 1 < size and precedes(heap[child], heap[child + 1]):
-            child += 1
+        child += precedes(heap[child], heap[min(child + 1, size - 1)])
         if not precedes(found, heap[child]):
             break
         heap[place] = heap[child]

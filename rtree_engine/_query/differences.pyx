@@ -12,6 +12,7 @@ from libc.stdint cimport uint16_t, uint32_t
 from libc.stdlib cimport free, malloc
 
 from rtree_engine._geometry.kernels cimport relative_error, rough_error, simd, underflow
+from rtree_engine._query.gauge cimport halves_ahead
 from rtree_engine._query.metric cimport L1
 from rtree_engine._storage.page cimport (
     ENTRY_ROOM, Page, grid_codes, grid_origin, grid_step, leaf_words,
@@ -137,17 +138,13 @@ cdef class DifferenceGauge(Gauge):
     cdef bint may_reach(self, Reader reader, uint32_t slot, uint32_t next_slot) except -1 nogil:
         cdef const float* weights = self.metric.filter_weights
         cdef const uint16_t* upper
-        cdef const uint16_t* ahead
         cdef float part = 0, total = 0
         cdef int point, start = 0, length = 0
         while start < self.dim and self.rough_vector_cutoff < INFINITY:
             upper = reader.segment(slot, start, &length)
-            ahead = upper + reader.to_next_page // 2
-            if next_slot != slot:
-                ahead = reader.peek_slot(next_slot, start)
             total += simd.rough_row_distance(
                 upper, self.points + start, weights + start if weights else NULL, length,
-                self.l1, ahead if ahead else upper,
+                self.l1, halves_ahead(reader, upper, start, slot, next_slot),
             )
             if total > self.rough_vector_cutoff:
                 return False

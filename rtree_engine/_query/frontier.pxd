@@ -15,6 +15,7 @@ cdef struct Pending:
     int64_t ref        # the items under a node, or a vector's id
     uint32_t place     # its page, or its slot
     float bound
+    float done_up_to   # a node's entries with bounds up to this are queued already
     uint8_t level
     uint8_t verdict
 
@@ -61,10 +62,16 @@ cdef class Frontier:
         cdef uint64_t ticket = ticket_for(bound, self.entries.size)
         cdef Pending* entry = <Pending*>self.entries.append()
         entry.ref, entry.place, entry.bound = ref, place, bound
-        entry.level, entry.verdict = level, verdict
+        entry.done_up_to, entry.level, entry.verdict = -INFINITY, level, verdict
         if self.ordered_steps:
             self.heap.append()
             sift_up(<uint64_t*>self.heap.data, self.heap.size - 1, ticket)
+        return 0
+
+    cdef inline int put_back(self, Pending node, float bound) except -1 nogil:
+        """Queue a node once more, for its entries whose bounds are above this one."""
+        self.add(node.ref, node.place, bound, node.level, node.verdict)
+        (<Pending*>self.entries.data)[self.entries.size - 1].done_up_to = bound
         return 0
 
     cdef inline const Pending* take(self, float cutoff) noexcept nogil:

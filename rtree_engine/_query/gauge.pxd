@@ -1,4 +1,4 @@
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint16_t, uint32_t
 
 from rtree_engine._query.metric cimport Metric
 from rtree_engine._storage.page cimport Page
@@ -28,3 +28,12 @@ cdef class Gauge:
     cdef bint bound_keys(self, const Page* leaf, float* out, const char* ahead) noexcept nogil
     cdef bint may_reach(self, Reader reader, uint32_t slot, uint32_t next_slot) except -1 nogil
     cdef double distance_to(self, const float* vector, int index, double give_up) noexcept nogil
+
+
+cdef inline const uint16_t* halves_ahead(Reader reader, const uint16_t* upper, int start,
+                                         uint32_t slot, uint32_t next_slot) noexcept nogil:
+    """What `may_reach` prefetches while it reads `upper`, a segment that begins at `start`."""
+    if next_slot == slot:
+        return upper + reader.to_next_page // 2
+    cdef const uint16_t* ahead = reader.peek_slot(next_slot, start)
+    return ahead if ahead else upper

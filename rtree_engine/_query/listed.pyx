@@ -2,8 +2,8 @@
 
 from libc.math cimport INFINITY
 
+from rtree_engine._geometry.kernels cimport simd
 from rtree_engine._query.idset cimport IdSet
-from rtree_engine._query.walk cimport roughly_kth_least
 from rtree_engine._storage.page cimport ENTRY_ROOM, Page
 
 cdef enum:
@@ -42,7 +42,7 @@ cdef int scan_listed(Walk walk, Subset listed) except -1 nogil:
         page = listed.page(index)
         walk.gauge.bound_keys(page, bounds + count, <const char*>page)
         count += page.count
-    up_to = roughly_kth_least(bounds, count, walk.collector.k)
+    up_to = simd.roughly_kth_least(bounds, count, walk.collector.k)
     while above < walk.gauge.cutoff:
         for index in range(pages):
             walk.offer_entries(listed.page(index), known, bounds + index * stride, above, up_to)

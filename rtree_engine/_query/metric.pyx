@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport sqrt
 
-KINDS = {"l2": L2, "l1": L1}
+KINDS = {"l2": L2, "l1": L1, "cosine": COSINE, "dot": DOT}
 
 
 @cython.final

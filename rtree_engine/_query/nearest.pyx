@@ -2,16 +2,17 @@
 
 cimport cython
 cimport numpy as cnp
+from libc.math cimport INFINITY
 from libc.stdint cimport SIZE_MAX, int64_t
 
-from rtree_engine._query.collector cimport Collector, new_collector
+from rtree_engine._query.answers cimport Answers
+from rtree_engine._query.collector cimport Collector, Found, new_collector
 from rtree_engine._query.idset cimport Subset
 from rtree_engine._query.keeping cimport follow_region
 from rtree_engine._query.listed cimport listed_items, scan_listed
 from rtree_engine._query.metric cimport Metric
 from rtree_engine._query.walk cimport Walk, new_walk
 from rtree_engine._query.where cimport Where
-from rtree_engine._storage.page cimport damaged
 from rtree_engine._storage.reader cimport Reader
 
 cnp.import_array()
@@ -19,15 +20,16 @@ cnp.import_array()
 
 @cython.final
 cdef class Nearest:
-    """Answers queries of `point_count` points each, on one thread."""
+    """The k nearest within a radius, for queries of `point_count` points each, on one thread."""
 
     cdef Collector collector
     cdef Walk walk
     cdef Subset listed
 
     def __cinit__(self, Reader reader not None, Where where not None, Metric metric not None,
-                  int64_t k, int point_count):
+                  int64_t k, int point_count=1, double radius=INFINITY):
         self.collector = new_collector(reader, where, metric, k, point_count)
+        self.collector.radius = radius
         self.walk = new_walk(self.collector)
         follow_region(reader, where)
         self.listed = listed_items(reader, where)
@@ -44,6 +46,10 @@ cdef class Nearest:
         self.walk.run(SIZE_MAX)
         return 0
 
+    def skip_through(self, double distance, int64_t item):
+        """Leave out this result, and all that come before it."""
+        self.collector.after = Found(distance, item)
+
     def one(self, cnp.ndarray points not None):
         """The distances and ids for one query, given as validated C-ordered float32."""
         cdef const float* values = <const float*>cnp.PyArray_DATA(points)
@@ -56,17 +62,13 @@ cdef class Nearest:
         return distances, ids
 
     def fill(self, const float[:, ::1] queries, const Py_ssize_t[::1] rows,
-             double[:, ::1] distances, int64_t[:, ::1] ids):
-        """Answer some rows of a batch, whose results are known to be as wide as these arrays."""
-        cdef Py_ssize_t i, row
-        self.collector.k = ids.shape[1]
+             Answers answers not None):
+        """Answer some rows of a batch."""
+        cdef Py_ssize_t i
         with nogil:
             for i in range(rows.shape[0]):
-                row = rows[i]
-                self.search(&queries[row, 0])
-                if self.collector.best.size != self.collector.k:
-                    damaged(self.walk.reader.header.root, "is the root of a tree with wrong boxes")
-                self.collector.drain(&distances[row, 0], &ids[row, 0])
+                self.search(&queries[rows[i], 0])
+                answers.take(rows[i], self.collector)
 
     def find_homes(self, const float[:, ::1] queries, const Py_ssize_t[::1] rows,
                    int64_t[::1] ranks):

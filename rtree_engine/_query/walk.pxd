@@ -29,4 +29,3 @@ cdef class Walk:
 
 
 cdef Walk new_walk(Collector collector)
-cdef float roughly_kth_least(const float* values, int count, size_t k) noexcept nogil

@@ -21,7 +21,7 @@ cdef enum:
     VECTOR = 255          # the level of a queued wide vector: one that no node has
     QUEUED_DIM = 256      # a shorter vector costs less to compare than to queue
     FUTILE_LEAVES = 16    # keys that fail so many leaves running are tried on one in so many
-    GROUPS = 32           # two of the widest registers, so that their minima need no memory
+    FIRST_CHILDREN = 8    # as many boxes as meet at a corner in three dimensions
 
 
 cdef Walk new_walk(Collector collector):
@@ -62,7 +62,7 @@ cdef class Walk:
                     visit.place, next_slot(self, visit.place), visit.ref, visit.verdict
                 )
             elif visit.level:
-                expand(self, node_of(self, visit), visit.verdict)
+                expand(self, visit[0])
             elif not self.reader.is_barren(visit.place):
                 self.scan_leaf(node_of(self, visit), visit.verdict)
         return False
@@ -84,7 +84,7 @@ cdef class Walk:
             return take_wide(self, leaf, known, bounds)
         if not self.collector.best.size and self.gauge.reach == INFINITY:
             # The likeliest few go first, so that the reach starts short.
-            first = roughly_kth_least(bounds, leaf.count, self.collector.k)
+            first = simd.roughly_kth_least(bounds, leaf.count, self.collector.k)
             self.offer_entries(leaf, known, bounds, -INFINITY, first)
         return self.offer_entries(leaf, known, bounds, first, INFINITY)
 
@@ -113,15 +113,15 @@ cdef class Walk:
         cdef float[ENTRY_ROOM] bounds
         cdef const Page* page
         cdef Subtree subtree = self.reader.root()
-        cdef int entry, nearest
+        cdef uint16_t[ENTRY_ROOM] near
+        cdef float least
         while subtree.level:
             self.reader.allow_interrupt(self.page_cost)
-            page, nearest = self.reader.node(NODE_PIN, subtree), 0
+            page, near[0] = self.reader.node(NODE_PIN, subtree), 0
             self.gauge.bound_boxes(page, bounds, <const char*>page)
-            for entry in range(page.count):
-                if bounds[entry] < bounds[nearest]:
-                    nearest = entry
-            subtree = child_of(page, subtree, nearest)
+            least = simd.roughly_kth_least(bounds, page.count, 1)
+            simd.between(bounds, page.count, -INFINITY, least, near)
+            subtree = child_of(page, subtree, near[0])
         return subtree.first
 
 
@@ -142,15 +142,22 @@ cdef inline const char* next_page(Walk walk, const Page* otherwise) noexcept nog
     return data if data else <const char*>otherwise
 
 
-cdef int expand(Walk walk, const Page* page, int known) except -1 nogil:
+cdef int expand(Walk walk, Pending visit) except -1 nogil:
+    """Queue a node's children. Until there is a reach, only the nearest few of a large node."""
+    cdef const Page* page = node_of(walk, &visit)
+    cdef float up_to = walk.gauge.cutoff
     cdef float[ENTRY_ROOM] bounds
     cdef uint8_t[ENTRY_ROOM] verdicts
     cdef uint16_t[ENTRY_ROOM] near
     cdef int i, entry
     prefetch_tail(<const char*>page)
     walk.gauge.bound_boxes(page, bounds, next_page(walk, page))
-    walk.where.judge(walk.reader, page, known, verdicts)
-    for i in range(simd.between(bounds, page.count, -INFINITY, walk.gauge.cutoff, near)):
+    walk.where.judge(walk.reader, page, visit.verdict, verdicts)
+    if up_to == INFINITY and visit.done_up_to == -INFINITY and page.count > 3 * FIRST_CHILDREN:
+        up_to = simd.roughly_kth_least(bounds, page.count, FIRST_CHILDREN)
+        if up_to < INFINITY:
+            walk.frontier.put_back(visit, up_to)
+    for i in range(simd.between(bounds, page.count, visit.done_up_to, up_to, near)):
         entry = near[i]
         if verdicts[entry] != OUTSIDE:
             walk.reader.foresee(inner_children(page)[entry])
@@ -184,24 +191,3 @@ cdef int take_wide(Walk walk, const Page* leaf, int known, const float* bounds) 
         elif walk.collector.admits(ids[entry]):
             walk.frontier.add(ids[entry], slots[entry], bounds[entry], VECTOR, verdicts[entry])
     return 0
-
-
-cdef float roughly_kth_least(const float* values, int count, size_t k) noexcept nogil:
-    """A value that k of them, and seldom many more, do not exceed; infinity if k is large."""
-    cdef float[GROUPS] least
-    cdef int i, j, below, start = 0
-    cdef float answer = INFINITY
-    if 2 * k > GROUPS or <size_t>count <= k:
-        return answer
-    for i in range(GROUPS):
-        least[i] = INFINITY
-    while start < count:
-        for i in range(min(GROUPS, count - start)):
-            least[i] = values[start + i] if values[start + i] < least[i] else least[i]
-        start += GROUPS
-    for i in range(min(GROUPS, count)):
-        below = 0
-        for j in range(GROUPS):
-            below += least[j] <= least[i]
-        answer = least[i] if <size_t>below >= k and least[i] < answer else answer
-    return answer

@@ -25,6 +25,7 @@ from rtree_engine.cli._inputs import READ_OPTIONS, add_read_options, read_file, 
 from rtree_engine.cli._output import counted, print_json, print_table, progress_bar
 from rtree_engine.readers import read_vectors
 
+_METRICS = ["l2", "l1", "cosine", "dot"]
 _BATCH = 256  # queries between two updates of the progress bar
 
 
@@ -37,7 +38,7 @@ def register(commands: Commands) -> None:
     add("--queries", metavar="FILE", type=path, help="a vector file or table of queries")
     add("--image", metavar="FILE", action="append", type=path, help="a picture; may be repeated")
     add = knn.add_argument
-    add("--metric", choices=["l2", "l1"], default="l2", help="the distance (default: l2)")
+    add("--metric", choices=_METRICS, default="l2", help="the distance (default: l2)")
     add("--weights", help="a number for each dimension, as 1,0,2, or a file of those or a matrix")
     add("--workers", metavar="N", type=positive_int, default=1, help="threads (default: 1)")
     add_read_options(knn)

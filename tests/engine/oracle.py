@@ -14,12 +14,22 @@ def stored(values):
 
 
 def distances(vectors, query, metric="l2", weights=None):
+    if metric in ("cosine", "dot"):
+        return product_distances(np.ascontiguousarray(stored(vectors)), stored(query), metric)
     offsets = np.ascontiguousarray(stored(vectors) - stored(query))
     if np.ndim(weights) == 2:
         return np.sqrt(np.einsum("ij,jk,ik->i", offsets, weights, offsets))
     terms = np.abs(offsets) if metric == "l1" else offsets * offsets
     total = (terms if weights is None else terms * weights).sum(axis=1)
     return total if metric == "l1" else np.sqrt(total)
+
+
+def product_distances(vectors, query, metric):
+    products = (vectors * query).sum(axis=1)
+    if metric == "dot":
+        return -products
+    lengths = np.sqrt((vectors * vectors).sum(axis=1) * (query * query).sum())
+    return np.clip(1 - products / np.where(lengths, lengths, 1), 0, 2)
 
 
 def nearest(all_distances, ids, k, mask=None):
@@ -93,8 +103,10 @@ def random_region(rng, vectors, ids, kind=None):
     return Drawn(IdNotIn(listed), ~np.isin(ids, listed))
 
 
+METRICS = ["l2", "l1", "cosine", "dot"]
 REGION_KINDS = ["box", "ball", "cell", "in", "not in", "several"]
 DATA_KINDS = ["normal", "grid", "equal", "line", "offset", "tiny", "huge", "mixed", "clumps"]
+DATA_KINDS += ["lengths"]
 
 
 def random_vectors(rng, kind, count, dim):
@@ -108,6 +120,7 @@ def random_vectors(rng, kind, count, dim):
         "tiny": lambda: normal * rng.choice([1e-12, 1e-25, 1e-42]),
         "huge": lambda: normal * 1e15,
         "mixed": lambda: normal * rng.choice([0, 1e-12, 1, 1e12], dim),
+        "lengths": lambda: normal * rng.choice([0, 1e-30, 1e-3, 1, 2, 1e14], (count, 1)),
         "clumps": lambda: normal * 1e-3 + rng.integers(0, 3, (count, 1)) * 1e4,
     }[kind]().astype(np.float32)
 
@@ -132,3 +145,6 @@ def assert_all_operators(index, vectors, ids, rng, drawn=None):
         weights = [None, rng.integers(0, 4, dim), rng.random(dim) + 0.5][rng.integers(3)]
         assert_knn(index, vectors, ids, query, k, drawn, metric=metric, weights=weights)
     assert_knn(index, vectors, ids, query, k)
+    for metric in ("cosine", "dot"):
+        direction = query * rng.choice([1, 1, 1e-9, -1, 0])
+        assert_knn(index, vectors, ids, direction, k, [None, drawn][rng.integers(2)], metric=metric)

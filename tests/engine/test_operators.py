@@ -37,14 +37,14 @@ def test_operators_match_the_scan(build, each_kernel_set, collection):
         assert_sound(index)
 
 
-@given(collections(), st.sampled_from([1, 3]))
-def test_a_batch_equals_single_queries(build, collection, workers):
+@given(collections(), st.sampled_from([1, 3]), st.sampled_from(oracle.METRICS))
+def test_a_batch_equals_single_queries(build, collection, workers, metric):
     rng, vectors, ids, options = collection
     queries = oracle.random_vectors(rng, "grid", 40, vectors.shape[1])
     region = oracle.random_region(rng, vectors, ids).region
     with build(vectors, ids, **options) as index:
-        batch = index.knn(queries, 6, region, workers=workers)
-        singles = [index.knn(query, 6, region) for query in queries]
+        batch = index.knn(queries, 6, region, metric, workers=workers)
+        singles = [index.knn(query, 6, region, metric) for query in queries]
         np.testing.assert_array_equal(batch.ids, [single.ids for single in singles])
         np.testing.assert_array_equal(batch.distances, [single.distances for single in singles])
         assert index.knn(queries[:0], 6, region).ids.shape == (0, batch.ids.shape[1])
@@ -65,13 +65,15 @@ def test_matrix_weights(build, collection, ridge):
     np.testing.assert_allclose(found.distances, expected[0], rtol=1e-7)
 
 
-@given(collections(), st.sampled_from(["sum", "any"]), st.sampled_from(["l2", "l1"]), st.booleans())
+@given(
+    collections(), st.sampled_from(["sum", "any"]), st.sampled_from(oracle.METRICS), st.booleans()
+)
 def test_multi_point_queries(build, collection, combine, metric, weighted):
     rng, vectors, ids, options = collection
     dim, count = vectors.shape[1], rng.integers(1, 5)
     points = vectors[rng.integers(len(vectors), size=count)] if len(vectors) else np.ones((1, dim))
-    shares = rng.random(len(points)) * 5 if weighted else None
-    weights = rng.integers(0, 3, dim) if weighted else None
+    shares = rng.choice([0, 1e-35, 0.3, 1, 5], len(points)) if weighted else None
+    weights = rng.integers(0, 3, dim) if weighted and metric in ("l2", "l1") else None
     each = [oracle.distances(vectors, point, metric, weights) for point in points]
     each = np.array(each) * (1 if shares is None else shares[:, None])
     total = np.cumsum(each, axis=0)[-1] if combine == "sum" else each.min(axis=0)

@@ -1,0 +1,192 @@
+"""The gauge of cosine and dot, the distances that are made of products of coordinates.
+
+Cosine is 1 - q.x / sqrt(q.q x.x), and 1 where either vector is zero. Dot is -q.x. Filters work on
+the query's direction, so that float32 cannot overflow: a bound on dot is in units of the query's
+length, or of its longest point's.
+"""
+
+from rtree_engine._geometry.keys import KEY_ERROR
+
+cimport cython
+from libc.math cimport INFINITY, sqrt, sqrtf
+from libc.stdint cimport uint16_t, uint32_t
+from libc.stdlib cimport free, malloc
+
+from rtree_engine._geometry.kernels cimport Direction, relative_error, rough_error, simd, underflow
+from rtree_engine._query.gauge cimport halves_ahead
+from rtree_engine._query.metric cimport COSINE
+from rtree_engine._storage.page cimport (
+    BOX_ROOM, ENTRY_ROOM, MAX_KEY_DIM, Page, grid_codes, grid_origin, grid_step, leaf_words,
+)
+
+# What a point can add to a bound on dot, when its weight is too small for the filters to keep.
+cdef double DROPPED_TERM = 1e-11
+
+
+cdef Gauge new_product_gauge(Metric metric, Reader reader, int point_count):
+    cdef ProductGauge gauge = ProductGauge.__new__(ProductGauge)
+    gauge.attach(metric, reader, point_count)
+    cdef size_t dim = gauge.dim, points = point_count
+    gauge.squared_lengths = <double*>malloc((points + dim) * sizeof(double))
+    gauge.directions = <float*>malloc(points * (dim + gauge.key_dim) * sizeof(float))
+    if not gauge.squared_lengths or not gauge.directions:
+        raise MemoryError
+    gauge.scratch, gauge.key_directions = gauge.squared_lengths + points, gauge.directions
+    gauge.cosine, gauge.error = metric.kind == COSINE, relative_error(dim + points)
+    gauge.key_error = relative_error(gauge.key_dim + points)
+    if gauge.wide:
+        gauge.key_directions += points * dim
+        gauge.key_error += KEY_ERROR
+    return gauge
+
+
+@cython.final
+@cython.no_gc
+cdef class ProductGauge(Gauge):
+    cdef bint cosine, knows_mean
+    cdef double* squared_lengths    # of each query point
+    cdef double* scratch
+    cdef float* directions
+    cdef float* key_directions
+    cdef float[MAX_KEY_DIM] mean_key
+    cdef double unit, mean_length, error, key_error
+
+    def __dealloc__(self):
+        free(self.squared_lengths)
+        free(self.directions)
+
+    cdef void aim(self, const float* points, double reach) noexcept nogil:
+        cdef size_t point, j, dim = self.dim
+        cdef double length, scale, longest = 0
+        self.points = points
+        for point in range(<size_t>self.point_count):
+            self.squared_lengths[point] = simd.exact_product(
+                points + point * dim, points + point * dim, dim
+            )
+            longest = max(longest, sqrt(self.squared_lengths[point]))
+        for point in range(<size_t>self.point_count):
+            length = sqrt(self.squared_lengths[point]) if self.cosine else longest
+            scale = 1 / length if length else 0
+            for j in range(point * dim, (point + 1) * dim):
+                self.directions[j] = points[j] * scale
+        self.unit = self.metric.point_scale * (1 if self.cosine else longest)
+        self.set_reach(reach)
+
+    cdef void aim_keys(self) noexcept nogil:
+        cdef int point, j
+        if not self.wide:
+            return
+        if not self.knows_mean:
+            self.knows_mean, self.mean_length = True, self.project(self.mean, self.mean_key)
+        for point in range(self.point_count):
+            for j in range(self.dim):
+                self.scratch[j] = self.directions[<size_t>point * self.dim + j]
+            self.project(self.scratch, self.key_directions + point * self.key_dim)
+
+    cdef void set_reach(self, double reach) noexcept nogil:
+        cdef double scaled = reach / self.unit if self.unit else INFINITY
+        cdef double slack = DROPPED_TERM if self.metric.point_weights else underflow()
+        self.reach = reach
+        self.cutoff = scaled * (1 + (self.error if scaled > 0 else -self.error)) + slack
+
+    cdef inline Direction _key_direction(self, int point) noexcept nogil:
+        # A wide key's error grows with the vector's distance from the mean, not from the origin.
+        return Direction(
+            self.key_directions + point * self.key_dim, self.cosine, self.key_error,
+            self.key_error * self.mean_length + underflow(),
+        )
+
+    cdef void bound_boxes(self, const Page* page, float* out, const char* ahead) noexcept nogil:
+        cdef float[BOX_ROOM] low, high
+        cdef int dim = self.key_dim
+        simd.grid_boxes(
+            grid_codes(page, dim), grid_origin(page), grid_step(page, dim), page.count, dim,
+            low, high,
+        )
+        if self.wide:
+            self._about_the_origin(low, high, page.count)
+        self._bound_columns(low, high, page.count, out)
+
+    cdef bint bound_keys(self, const Page* leaf, float* out, const char* ahead) noexcept nogil:
+        cdef float[BOX_ROOM] low, high
+        cdef float[ENTRY_ROOM] part
+        cdef Direction direction
+        cdef int point
+        if self.wide:
+            simd.leaf_columns(leaf_words(leaf), leaf.count, self.key_dim, low)
+            simd.leaf_columns(leaf_words(leaf), leaf.count, self.key_dim, high)
+            self._about_the_origin(low, high, leaf.count)
+            self._bound_columns(low, high, leaf.count, out)
+            return True
+        for point in range(self.point_count):
+            direction = self._key_direction(point)
+            simd.leaf_products(leaf_words(leaf), leaf.count, self.dim, &direction, part, ahead)
+            self.combine(point, part, leaf.count, out)
+        return True
+
+    cdef void _about_the_origin(self, float* low, float* high, int count) noexcept nogil:
+        """Wide keys are of x - mean. Turn them into boxes that hold the like keys of x itself."""
+        cdef int i, j, last = self.key_dim - 1
+        cdef float shift
+        for j in range(last):
+            shift = self.mean_key[j]
+            for i in range(j * count, (j + 1) * count):
+                low[i] += shift
+                high[i] += shift
+        # Only the lengths of the two remainders are known: they may add up, or cancel.
+        shift = self.mean_key[last]
+        for i in range(last * count, (last + 1) * count):
+            low[i], high[i] = max(low[i] - shift, shift - high[i], 0), high[i] + shift
+
+    cdef void _bound_columns(self, const float* low, const float* high, int count,
+                             float* out) noexcept nogil:
+        cdef float[ENTRY_ROOM] part
+        cdef Direction direction
+        cdef int point
+        for point in range(self.point_count):
+            direction = self._key_direction(point)
+            simd.box_products(low, high, count, self.key_dim, &direction, part)
+            self.combine(point, part, count, out)
+
+    cdef bint may_reach(self, Reader reader, uint32_t slot, uint32_t next_slot) except -1 nogil:
+        cdef const uint16_t* upper
+        cdef float[2] sums
+        cdef float part = 0, total = 0
+        cdef int point, start = 0, length = 0
+        if self.point_count == 1 and self.cutoff < INFINITY:
+            sums[0] = sums[1] = 0
+            while start < self.dim:
+                upper = reader.segment(slot, start, &length)
+                simd.row_products(
+                    NULL, upper, self.directions + start, length,
+                    halves_ahead(reader, upper, start, slot, next_slot), sums,
+                )
+                start += length
+            if self._bound_of(sums, rough_error() + self.error) > self.cutoff:
+                return False
+        cdef const float* vector = reader.slot_vector(slot)
+        for point in range(self.point_count):
+            sums[0] = sums[1] = 0
+            simd.row_products(
+                vector, NULL, self.directions + <size_t>point * self.dim, self.dim, NULL, sums
+            )
+            part = self._bound_of(sums, 2 * self.error)
+            self.combine(point, &part, 1, &total)
+        return total <= self.cutoff
+
+    cdef inline float _bound_of(self, const float* sums, float error) noexcept nogil:
+        """From the sums over a vector that is off by at most `error` of its length."""
+        cdef float length = sqrtf(sums[1]), most = sums[0] + error * length + 2 * underflow()
+        if not self.cosine:
+            return -most
+        # To move a vector by a share of its length turns it by barely more than that in radians.
+        most += error * error * length
+        return 1 - most / length if most < length else 0
+
+    cdef double distance_to(self, const float* vector, int index, double give_up) noexcept nogil:
+        cdef const float* point = self.points + <size_t>index * self.dim
+        cdef double squared, product = simd.exact_product(vector, point, self.dim)
+        if not self.cosine:
+            return 0 - product    # never a negative zero
+        squared = simd.exact_product(vector, vector, self.dim) * self.squared_lengths[index]
+        return min(max(1 - product / sqrt(squared), 0), 2) if squared else 1
