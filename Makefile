@@ -3,7 +3,7 @@
 PYTHON ?= python3
 COMPILED := $(shell find rtree_engine -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test lint bench soak fuzz clean
+.PHONY: demo test lint bench soak fuzz check-models clean
 
 demo: .venv/demo.installed
 	.venv/bin/python -m bench.demo
@@ -35,6 +35,12 @@ fuzz: .venv/dev.installed
 		../../../.venv/bin/python -c \
 		"import rtree_engine, pytest; raise SystemExit(pytest.main())" \
 		-q -s --timeout=0 ../../../tests/engine/test_fuzz.py $(ARGS)
+
+# Users' ONNX models against transformers, on small random ones. Nothing else needs PyTorch.
+check-models: .venv/dev.installed
+	.venv/bin/pip install --quiet torch "transformers>=5.27"
+	CHECK_MODELS=1 HF_HUB_OFFLINE=1 .venv/bin/python -m pytest -q \
+		tests/pictures/test_models_reference.py $(ARGS)
 
 clean:
 	rm -rf .venv build demo dist bench/results *.egg-info

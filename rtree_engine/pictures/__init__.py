@@ -9,7 +9,7 @@ from rtree_engine.pictures._descriptors import DESCRIPTORS
 from rtree_engine.pictures._load import load_picture, picture_size
 from rtree_engine.pictures._locate import link_folder, picture_folders, picture_path
 from rtree_engine.pictures._source import PictureError
-from rtree_engine.pictures._transform import describe, feature_groups
+from rtree_engine.pictures._transform import describe, feature_groups, link_model
 from rtree_engine.pictures._walk import find_pictures
 from rtree_engine.pictures._words import match_words
 
@@ -23,6 +23,7 @@ __all__ = [
     "feature_groups",
     "find_pictures",
     "link_folder",
+    "link_model",
     "load_picture",
     "match_words",
     "picture_folders",

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from rtree_engine._arguments import PathLike
 from rtree_engine.pictures import _appearance, _category_paper, _target_paper
 from rtree_engine.pictures._load import load_picture
 from rtree_engine.pictures._models import lite0
+from rtree_engine.pictures._models.model import Model
 from rtree_engine.pictures._pixels import WORKING_SIDE, Floats, Numbers, Pixels
 from rtree_engine.pictures._source import Source
 
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
 CONTENT = "content"  # the feature group of a neural encoder
 
-Encoder: TypeAlias = lite0.Lite0
+Encoder: TypeAlias = lite0.Lite0 | Model
 Reduction: TypeAlias = Literal["neighbours", "standardise", "pca", "none"]
 
 
@@ -54,7 +56,7 @@ class Mix(NamedTuple):
     @property
     def side(self) -> int:
         """The `max_side` that pictures are decoded at."""
-        return self.encoder.side if self.encoder else WORKING_SIDE
+        return max(self.encoder.side if self.encoder else 0, WORKING_SIDE)
 
     @property
     def width(self) -> int:
@@ -97,8 +99,13 @@ DESCRIPTORS = (*MIXES, *CATALOGUE)
 """The names that `build_from_folder` takes: the ready-made mixes, then single descriptors."""
 
 
-def choose(descriptors: str | Iterable[str] | None) -> Mix:
+def choose(descriptors: str | Iterable[str] | None, model: PathLike | None = None) -> Mix:
     """The mix that a user's names stand for, with each group's descriptors side by side."""
+    if model is not None:
+        appearance = choose(descriptors)
+        if appearance.encoder:
+            raise ValueError("give either a model or the descriptors 'learned', which name one")
+        return Mix(appearance.names, encoder=Model.named(model))
     if descriptors is None:
         return MIXES["default"]
     if isinstance(descriptors, str):

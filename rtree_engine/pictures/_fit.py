@@ -7,6 +7,7 @@ import numpy as np
 
 from rtree_engine.pictures._descriptors import CATALOGUE, CONTENT, Mix, measure
 from rtree_engine.pictures._models.lite0 import class_examples
+from rtree_engine.pictures._models.model import Model
 from rtree_engine.pictures._pixels import Floats, Numbers
 from rtree_engine.pictures._transform import Group, Projection, Transform
 
@@ -14,6 +15,8 @@ DIMENSIONS = 64  # the widest vectors that the engine keeps in its leaves
 GROUP_SHARES = {"colour": 11, "texture": 16, "shape": 5}
 CONTENT_DIMENSIONS = 64  # more, for the built-in network
 APPEARANCE_BESIDE_LITE0 = 0.8  # its spread, as a share of the spread of content
+APPEARANCE_BESIDE_MODEL = 0.5  # less, since users bring models that see more
+TYPICAL_MODEL_SPREAD, ITS_PICTURES = 0.7, 8  # a guess, and how many pictures it counts as
 SAMPLE_SIZE = 5000  # the most pictures that are fitted to
 LEAST_SAMPLE, LEAST_REFERENCES = 256, 32
 KEPT_VARIANCE = 0.95  # the category paper's
@@ -30,6 +33,8 @@ def fit(mix: Mix, sample: Floats) -> Transform:
     from threadpoolctl import threadpool_limits  # part of the extra
 
     sample = sample[:: math.ceil(len(sample) / SAMPLE_SIZE)]
+    if isinstance(mix.encoder, Model):
+        return fit_beside(mix.encoder, mix.names, sample)
     count = max(LEAST_REFERENCES, LEAST_SAMPLE - len(sample))
     references = np.array([reference(mix.names, seed) for seed in range(count)])
     members, runs = mix.groups(), [CATALOGUE[name][:3] for name in mix.names]
@@ -61,9 +66,21 @@ def fit(mix: Mix, sample: Floats) -> Transform:
     return Transform(projections, mix.encoder)
 
 
+def fit_beside(model: Model, names: tuple[str, ...], sample: Floats) -> Transform:
+    """A model's own numbers are kept whole, since its words lie in the same space."""
+    content, appearance = np.hsplit(sample.astype(np.float32), [model.width])
+    variances = spread(content - content.mean(axis=0)) ** 2, TYPICAL_MODEL_SPREAD**2
+    typical = math.sqrt(np.average(variances, weights=(len(sample) - 1, ITS_PICTURES)))
+    parts = fit(Mix(names), appearance).projections
+    factor = APPEARANCE_BESIDE_MODEL * typical / math.hypot(*(p.group.radius for p in parts))
+    scaled = [p._replace(group=p.group._replace(radius=factor * p.group.radius)) for p in parts]
+    return Transform(scaled, model)
+
+
 def dimensions(mix: Mix) -> int:
     """How many `fit` will give, whatever the sample, for "default", "learned" or a model."""
-    return sum(allotted(list(mix.groups())).values()) + (CONTENT_DIMENSIONS if mix.encoder else 0)
+    content = mix.encoder.width if isinstance(mix.encoder, Model) else CONTENT_DIMENSIONS
+    return sum(allotted(list(mix.groups())).values()) + (content if mix.encoder else 0)
 
 
 def allotted(groups: list[str]) -> dict[str, int]:

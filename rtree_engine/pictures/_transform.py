@@ -1,21 +1,25 @@
 """The fitted map from descriptors to an index's vectors, and how it is stored."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtree_engine._arguments import PathLike
 from rtree_engine._stored import dump_versioned, load_versioned, parsing
 from rtree_engine.errors import FormatVersionError
 from rtree_engine.index import Index
-from rtree_engine.pictures._descriptors import CATALOGUE, Encoder, Mix, width
+from rtree_engine.pictures._descriptors import CATALOGUE, CONTENT, Encoder, Mix, width
 from rtree_engine.pictures._models.lite0 import Lite0
+from rtree_engine.pictures._models.model import Model
 from rtree_engine.pictures._pixels import Floats
-from rtree_engine.pictures._record import VERSION
 from rtree_engine.pictures._source import Source
 from rtree_engine.session import Session
 
+VERSION = 1
+MODEL_KEY = "pictures/model"
 GROUPS_KEY = "pictures/groups"  # its version also covers the matrices
 MATRICES_KEY = "pictures/matrices"
 
@@ -46,6 +50,8 @@ class Projection(NamedTuple):
 
 @dataclass(frozen=True)
 class Transform:
+    """The numbers of a user's model come first, as they are. All others are projected."""
+
     projections: list[Projection]
     encoder: Encoder | None = None
 
@@ -57,7 +63,8 @@ class Transform:
 
     def apply(self, raw: Floats) -> Floats:
         """A picture's vector from its raw numbers, or a row of each for several pictures."""
-        parts = []
+        whole = self.encoder.width if isinstance(self.encoder, Model) else 0
+        parts, raw = [raw[..., :whole].astype(np.float32)], raw[..., whole:]
         for projection in self.projections:
             parts.append(projection.apply(raw[..., : len(projection.mean)]))
             raw = raw[..., len(projection.mean) :]
@@ -68,15 +75,18 @@ class Transform:
 
     def dump(self) -> dict[str, bytes]:
         arrays = [array for each in self.projections for array in (each.mean, each.matrix)]
-        return {
-            GROUPS_KEY: dump_versioned(
-                VERSION, groups=[each.group._asdict() for each in self.projections]
-            ),
+        groups, records = [each.group for each in self.projections], {}
+        if isinstance(self.encoder, Model):
+            groups.insert(0, Group(CONTENT, (Model.name,), self.encoder.width, 0.0))
+            records[MODEL_KEY] = dump_model(self.encoder)
+        return records | {
+            GROUPS_KEY: dump_versioned(VERSION, groups=[group._asdict() for group in groups]),
             MATRICES_KEY: b"".join(array.astype("<f4").tobytes() for array in arrays),
         }
 
     @classmethod
-    def load(cls, index: Index | Session) -> "Transform":
+    def load(cls, index: Index | Session, model: PathLike | None = None) -> "Transform":
+        """`model` is where the index's model is now, if not where it was recorded."""
         groups = load_groups(index)
         if not groups:
             raise ValueError(
@@ -84,16 +94,16 @@ class Transform:
                 "into a vector: give vectors made the same way as its own"
             )
         names = {name for group in groups for name in group.descriptors}
-        encoder = Lite0() if Lite0.name in names else None
-        if unknown := names - {*CATALOGUE, Lite0.name}:
+        if unknown := names - {*CATALOGUE, Lite0.name, Model.name}:
             raise FormatVersionError(
                 f"the index uses the descriptor {min(unknown)!r}, which this rtree-engine "
                 "lacks: upgrade it"
             )
+        encoder = load_model(index, model) or (Lite0() if Lite0.name in names else None)
         projections = []
         with parsing(MATRICES_KEY):
             numbers = np.frombuffer(index.metadata[MATRICES_KEY], "<f4").astype(np.float32)
-            for group in groups:
+            for group in groups[isinstance(encoder, Model) :]:
                 rows = Lite0.width if Lite0.name in group.descriptors else width(group.descriptors)
                 mean, matrix, numbers = np.split(numbers, [rows, rows * (1 + group.dims)])
                 wide = matrix.reshape(rows, group.dims).astype(np.float64)
@@ -107,6 +117,35 @@ def load_groups(index: Index | Session) -> list[Group]:
         return []
     with parsing(GROUPS_KEY):
         return [Group(**fields) for fields in load_versioned(GROUPS_KEY, record, VERSION)["groups"]]
+
+
+def dump_model(model: Model) -> bytes:
+    return dump_versioned(VERSION, model=asdict(model))
+
+
+def load_model(index: Index | Session, place: PathLike | None = None) -> Model | None:
+    """The user's model that the index was built with, as recorded or as found at `place`."""
+    record = index.metadata.get(MODEL_KEY)
+    if record is None:
+        if place is not None:
+            raise ValueError(
+                f"the index was not built with a model, so it cannot use {os.fsdecode(place)}: "
+                "build a new index with it"
+            )
+        return None
+    with parsing(MODEL_KEY):
+        model = Model(**load_versioned(MODEL_KEY, record, VERSION)["model"])
+    return model if place is None else model.found_at(place)
+
+
+def link_model(index: Index, model: PathLike) -> None:
+    """Record where the model that the index was built with is now: a folder, or a hub name.
+
+    Raises `ValueError`, and changes nothing, if that is a different model.
+    """
+    found = load_model(index, model)
+    if found and found != load_model(index):
+        index.metadata[MODEL_KEY] = dump_model(found)
 
 
 def describe(index: Index | Session, source: Source) -> Floats:

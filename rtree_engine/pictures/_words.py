@@ -7,15 +7,20 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from rtree_engine._arguments import PathLike
 from rtree_engine.index import Index
 from rtree_engine.pictures._pixels import Numbers
 from rtree_engine.pictures._spelling import Texts, words_in
+from rtree_engine.pictures._transform import load_model
 from rtree_engine.pictures._word_store import load_words
 from rtree_engine.session import Session
 
 MAX_CHARACTERS = 1000
 TRUST = 20  # the odds that the target is among a word's matches
 MAX_WEIGHT = 1e12
+MOST_SEEN = 2000  # the pictures that a text encoder's words can raise
+BASELINE = 256  # pictures, whose likeness to the words shows what is ordinary
+SHARPNESS = 2.0  # log weight for each standard deviation above that; near CLIP's own
 FILLERS = {"a", "an", "and", "at", "by", "for", "from", "in", "my", "of", "on", "the", "to", "with"}
 
 
@@ -34,28 +39,57 @@ def match_words(index: Index | Session, words: str) -> dict[int, float]:
     """Return the items that `words` may mean, likeliest first, as a `prior` for a search.
 
     Words match items' names, which hold their folders, and pictures' captions, keywords and
-    years, whatever the case or accents. Each weight says how many times likelier its item is
-    than one that is not listed, so no item is ruled out. If nothing matches, the result is empty.
+    years, whatever the case or accents. If the index's model has a text encoder, they also match
+    what pictures show. Each weight says how many times likelier its item is than one that is not
+    listed, so no item is ruled out. If nothing matches, the result is empty.
     """
-    if not isinstance(words, str):
-        raise TypeError(f"words must be a str, not {type(words).__name__}")
-    if len(words) > MAX_CHARACTERS:
-        raise ValueError(
-            f"words is {len(words):,} characters long; the limit is {MAX_CHARACTERS:,}"
-        )
+    check_words(words)
     with index.session() if isinstance(index, Index) else nullcontext(index) as session:
         written = WRITTEN.get(index)
         if written is None or written.revision != session.revision:
             written = WRITTEN[index] = read_written(session)
         evidence = evidence_of_writing(written, words)
+        if len(evidence) and words.strip() and sees_words(session):
+            ids, strengths = evidence_of_sight(session, words, written.ids)
+            evidence[np.searchsorted(written.ids, ids)] += strengths
     if (strongest := evidence.max(initial=0)) > math.log(MAX_WEIGHT):
         evidence *= math.log(MAX_WEIGHT) / strongest
     order = np.argsort(-evidence, kind="stable")[: np.count_nonzero(evidence)]
     return dict(zip(written.ids[order].tolist(), np.exp(evidence[order]).tolist(), strict=True))
 
 
+def check_words(words: str) -> None:
+    if not isinstance(words, str):
+        raise TypeError(f"words must be a str, not {type(words).__name__}")
+    if len(words) > MAX_CHARACTERS:
+        raise ValueError(f"words has {len(words):,} characters; the limit is {MAX_CHARACTERS:,}")
+
+
+def sees_words(index: Index | Session) -> bool:
+    """Whether words also match what the index's pictures show."""
+    model = load_model(index)
+    return model is not None and model.reads_text
+
+
+def word_query(
+    index: Index | Session, words: str, place: PathLike | None = None
+) -> tuple[Numbers, Numbers]:
+    """The query and the weights whose nearest items are the pictures that best show `words`."""
+    check_words(words)
+    model = load_model(index, place)
+    if model is None or not model.reads_text:
+        fault = f"its model {model.title!r} has no text encoder and tokenizer" if model else ""
+        raise ValueError(
+            f"the index cannot tell what words look like: {fault or 'it was built with no model'}. "
+            "Build it with --model and a CLIP or SigLIP model. The search page and match_words() "
+            "match names and captions without one"
+        )
+    rest = (0, index.dim - model.width)
+    return np.pad(model.of_words(words), rest), np.pad(np.ones(model.width), rest)
+
+
 def read_written(session: Session) -> Written:
-    ids, stored = session.select(), load_words(session)
+    ids, stored = np.sort(session.select()), load_words(session)
     named = zip(ids.tolist(), session.names(ids), strict=True)
     texts = Texts([f"{name} {stored.get(id, '')}" for id, name in named])
     return Written(session.revision, ids, texts)
@@ -70,3 +104,17 @@ def evidence_of_writing(written: Written, words: str) -> Numbers:
         if fits.any():
             evidence += np.log1p(TRUST * len(fits) * fits / max(fits.sum(), 1))
     return evidence
+
+
+def evidence_of_sight(session: Session, words: str, ids: Numbers) -> tuple[Numbers, Numbers]:
+    """The pictures most like the words, and their log weights.
+
+    Each model has its own range of likeness, so it is measured against the collection's.
+    """
+    query, weights = word_query(session, words)
+    baseline = session.get(ids[:: math.ceil(len(ids) / BASELINE)])
+    ordinary = np.square(baseline - query) @ weights
+    distances, nearest = session.knn(query, MOST_SEEN, weights=weights)
+    deviations = (ordinary.mean() - np.square(distances)) / max(ordinary.std(), 1e-3)
+    above = deviations > 0.1
+    return nearest[above], SHARPNESS * deviations[above]
