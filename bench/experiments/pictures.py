@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bench import datasets
 from bench.report import Report
@@ -72,11 +73,11 @@ def cpu_time() -> float:
     return times.user + times.system + times.children_user + times.children_system
 
 
-def precision_at_10(index: Index) -> float:
+def precision_at_10(index: Index, weights: ArrayLike | None = None) -> float:
     """A picture's class is the folder in its name. The query itself never counts."""
     ids = index.select()
     classes = np.array([os.path.dirname(name) for name in index.names(ids)])
-    nearest = index.knn(index.get(ids), 11, workers=WORKERS).ids
+    nearest = index.knn(index.get(ids), 11, weights=weights, workers=WORKERS).ids
     others = np.array([row[row != id][:10] for id, row in zip(ids, nearest, strict=True)])
     return float((classes[np.searchsorted(ids, others)] == classes[:, None]).mean())
 
