@@ -3,13 +3,17 @@
 PYTHON ?= python3
 COMPILED := $(shell find rtree_engine -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test lint bench soak fuzz check-models clean
+.PHONY: demo test test-minimum lint bench soak fuzz check-models clean
 
 demo: .venv/demo.installed
 	.venv/bin/python -m bench.demo
 
 test: .venv/dev.installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -q -n auto $(ARGS)
+
+# The same tests, in an environment of its own with every dependency at its lower bound.
+test-minimum:
+	PYTHON=$(PYTHON) .ci/test-minimum -n auto $(ARGS)
 
 lint: .venv/dev.installed
 	.venv/bin/ruff check .
