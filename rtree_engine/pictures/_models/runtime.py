@@ -1,5 +1,6 @@
 """Starting ONNX Runtime the one way that every encoder uses it."""
 
+import os
 from typing import Any
 
 from rtree_engine._extras import needs_extra
@@ -9,6 +10,8 @@ FEATURE = "A learned model"
 
 def start_session(model: bytes | str) -> Any:
     """A session on one thread, since pictures are already shared among a process a core."""
+    # Otherwise the import itself starts a database of usage events in the user's cache folder.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     with needs_extra("learned", FEATURE):
         import onnxruntime
 
