@@ -28,7 +28,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--descriptors",
         metavar="LIST",
-        help="how to describe pictures, such as default, target-paper or category-paper",
+        help="how to describe pictures, such as default, learned or target-paper",
     )
     add_source_options(parser)
     parser.set_defaults(run=_build)
@@ -67,7 +67,7 @@ def _holds_other_files(place: Path) -> bool:
 
 def _from_file(args: argparse.Namespace) -> Index:
     if args.source.exists():
-        refuse_flags(args, ["descriptors", "workers", "exclude"], "a vector file")
+        refuse_flags(args, ["descriptors", "model", "workers", "exclude"], "a vector file")
     vectors, ids, names, headings = read_source(args)
     metadata = table_record(headings) if headings else None
     with progress_bar("building") as progress:
@@ -87,4 +87,5 @@ def _from_folder(args: argparse.Namespace) -> Index:
             progress=progress,
             on_skip=warn_skipped,
             exclude=args.exclude or (),
+            model=args.model,
         )

@@ -96,6 +96,7 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     add("--pictures", metavar="FOLDER", type=path, help="the folder whose files the names are")
     add("--workers", metavar="N", type=positive_int, help="cores for pictures (default: all)")
     add_exclude(parser)
+    add_model(parser)
     add_read_options(parser)
 
 
@@ -105,6 +106,12 @@ def add_exclude(parser: argparse.ArgumentParser) -> None:
         metavar="PATTERN",
         action="append",
         help="pictures or folders to leave out, as '*.png' or 2019/scans; may be repeated",
+    )
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--model", help="a CLIP, SigLIP or DINO model in ONNX: its folder, or its name on the hub"
     )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from rtree_engine.cli._arguments import Commands, add_command, path, positive_int
 from rtree_engine.cli._failures import unwinding_when_killed
-from rtree_engine.cli._inputs import add_exclude
+from rtree_engine.cli._inputs import add_exclude, add_model
 from rtree_engine.cli._listening import add_listening_options, announce, listen, open_browser
 from rtree_engine.cli._output import counted, progress_bar, warn
 
@@ -23,6 +23,7 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("folders", metavar="FOLDER", nargs="+", type=path, help="where the photos are")
     add_exclude(parser)
+    add_model(parser)
     add("--index", metavar="INDEX", type=path, help="the index (default: in your data folder)")
     add(
         "--thumbnail-mb",
@@ -40,7 +41,7 @@ def register(commands: Commands) -> None:
 def _open(args: argparse.Namespace) -> None:
     from rtree_engine.pictures._library import Library, Options
 
-    options = Options(args.index, None, args.exclude, args.workers, args.thumbnail_mb * 10**6)
+    options = Options(args.index, args.model, args.exclude, args.workers, args.thumbnail_mb * 10**6)
     with (
         unwinding_when_killed(),
         Library(args.folders, options, warn) as library,

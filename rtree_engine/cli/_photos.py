@@ -8,6 +8,7 @@ from rtree_engine.cli._output import counted, print_outcome, progress_bar, warn
 from rtree_engine.pictures._add import add_files, add_from_folder, rescan
 from rtree_engine.pictures._formats import is_picture_file
 from rtree_engine.pictures._reading import Reading
+from rtree_engine.pictures._transform import link_model
 
 
 def means_pictures(args: argparse.Namespace) -> bool:
@@ -18,6 +19,8 @@ def means_pictures(args: argparse.Namespace) -> bool:
 
 def add_pictures(index: Index, args: argparse.Namespace) -> None:
     refuse_flags(args, [*FILE_OPTIONS, "replace"], "a folder of pictures")
+    if args.model is not None:
+        link_model(index, args.model)
     with progress_bar("describing pictures") as progress:
         if args.source is None:
             reading = Reading(args.workers, progress, warn_skipped)

@@ -21,7 +21,13 @@ from rtree_engine.cli._arguments import (
     path,
     positive_int,
 )
-from rtree_engine.cli._inputs import READ_OPTIONS, add_read_options, read_file, refuse_flags
+from rtree_engine.cli._inputs import (
+    READ_OPTIONS,
+    add_model,
+    add_read_options,
+    read_file,
+    refuse_flags,
+)
 from rtree_engine.cli._output import counted, print_json, print_table, progress_bar
 from rtree_engine.readers import read_vectors
 
@@ -37,10 +43,12 @@ def register(commands: Commands) -> None:
     add("--vector", action="append", help="numbers, as 0.5,1,-2; may be repeated")
     add("--queries", metavar="FILE", type=path, help="a vector file or table of queries")
     add("--image", metavar="FILE", action="append", type=path, help="a picture; may be repeated")
+    add("--text", metavar="WORDS", action="append", help="what a picture shows; may be repeated")
     add = knn.add_argument
     add("--metric", choices=_METRICS, default="l2", help="the distance (default: l2)")
     add("--weights", help="a number for each dimension, as 1,0,2, or a file of those or a matrix")
     add("--workers", metavar="N", type=positive_int, default=1, help="threads (default: 1)")
+    add_model(knn)
     add_read_options(knn)
     knn.set_defaults(run=_knn)
 
@@ -69,6 +77,11 @@ def _knn(args: argparse.Namespace) -> None:
     ):
         weights = None if args.weights is None else _weights(args.weights, index.dim)
         labels, queries = _queries(session, args)
+        if args.text:
+            from rtree_engine.pictures._words import content_weights
+
+            refuse_flags(args, ["weights"], "--text, which is compared with content alone")
+            weights = content_weights(session)
         reads_before = session.stats.page_reads
         distances, ids = [], []
         with progress_bar("searching") as progress:
@@ -96,6 +109,8 @@ def _knn(args: argparse.Namespace) -> None:
 
 def _queries(session: Session, args: argparse.Namespace) -> tuple[Sequence[object], NDArray[Any]]:
     """What to call each query in the output, and the vectors."""
+    if not args.image and not args.text:
+        refuse_flags(args, ["model"], "a query that is neither --image nor --text")
     if args.queries:
         vectors, ids, names, _ = read_file(args.queries, args, session)
         return (names or range(len(vectors)) if ids is None else ids.tolist()), vectors
@@ -106,10 +121,15 @@ def _queries(session: Session, args: argparse.Namespace) -> tuple[Sequence[objec
                 raise ValueError(f"id {wanted} is not in the index")
         return args.id, session.get(args.id)
     if args.image:
-        from rtree_engine.pictures import describe
+        from rtree_engine.pictures._transform import Transform
 
-        return list(map(str, args.image)), np.stack(
-            [describe(session, image) for image in args.image]
+        describe = Transform.load(session, args.model).describe
+        return list(map(str, args.image)), np.stack([describe(image) for image in args.image])
+    if args.text:
+        from rtree_engine.pictures._words import describe_words
+
+        return args.text, np.stack(
+            [describe_words(session, text, args.model) for text in args.text]
         )
     vectors = np.stack([_numbers(text, "--vector", session.dim) for text in args.vector])
     return range(len(vectors)), vectors

@@ -81,7 +81,7 @@ def _open_first(args: argparse.Namespace) -> Index:
 
 def _add_file(index: Index, args: argparse.Namespace) -> None:
     if args.source.exists():
-        refuse_flags(args, ["prune", "workers", "exclude"], "a vector file")
+        refuse_flags(args, ["model", "prune", "workers", "exclude"], "a vector file")
     items = read_source(args, index)
     if args.replace and items.ids is None:
         raise ValueError("--replace needs ids: give --ids or --id-column")

@@ -30,9 +30,12 @@ def register(commands: Commands) -> None:
 
 def _info(args: argparse.Namespace) -> None:
     from rtree_engine.pictures import feature_groups, picture_folders
+    from rtree_engine.pictures._transform import load_model
 
     with Index.open(args.index, readonly=True) as index:
         fields = {"path": args.index, **index.info(), "bytes": _size(args.index)}
+        if model := load_model(index):
+            fields |= {"model": model.title, "model_folder": model.folder}
         lists = {
             "columns": stored_headings(index) or [],
             "picture_folders": list(map(str, picture_folders(index))),

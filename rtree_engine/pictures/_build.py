@@ -51,6 +51,7 @@ def build_from_folder(
     progress: Progress | None = None,
     on_skip: OnSkip | None = None,
     exclude: str | Iterable[str] = (),
+    model: PathLike | None = None,
 ) -> Index:
     """Index every picture under `folder` in a new index at `path`, and return it open.
 
@@ -59,11 +60,13 @@ def build_from_folder(
     processes do the reading, one a core by default, and `progress(done, total)` follows it.
     A file that cannot be read goes to `on_skip(name, reason)`, or else to the log.
     `exclude` has shell patterns for files and folders to leave out, now and in later additions.
+    `model` adds what a CLIP, SigLIP or DINO model sees: its folder in ONNX, or its hub name.
     """
-    mix, root = choose(descriptors), existing_folder(folder)
+    root = existing_folder(folder)
     reading = Reading(workers, progress, on_skip)
     index_path = _arguments.path(path)
     check_vacant(index_path)
+    mix = choose(descriptors, model)
     walk = Walk(root, reading.skip, Patterns(patterns_under(root, exclude)))
     reading.expect(len(walk.files))
 

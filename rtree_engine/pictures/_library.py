@@ -29,7 +29,7 @@ from rtree_engine.pictures._refit import FITTED_KEY, fitted_record
 from rtree_engine.pictures._shelf import Shelf
 from rtree_engine.pictures._source import os_reason
 from rtree_engine.pictures._sync import OvertakenError, Stock, Sync
-from rtree_engine.pictures._transform import Transform
+from rtree_engine.pictures._transform import Transform, link_model
 from rtree_engine.pictures._walk import existing_folder
 
 MEMORY_BYTES = 4 * 10**9
@@ -203,7 +203,7 @@ def user_folders() -> tuple[Path, Path]:
 
 def open_index(roots: list[Path], options: Options, data: Path) -> tuple[Index, Mix]:
     """The index of just these folders, made if there is none, and what describes its pictures."""
-    mix = choose("learned" if not options.model and lite0.is_installed() else None)
+    mix = choose("learned" if not options.model and lite0.is_installed() else None, options.model)
     path = options.index or data / "libraries" / name_for(roots, mix)
     try:
         index = Index.open(path)
@@ -221,6 +221,8 @@ def open_index(roots: list[Path], options: Options, data: Path) -> tuple[Index, 
         if index.readonly:
             raise ReadOnlyError(f"the index at {path} cannot be written: 'serve' can show it")
         if len(index) or FITTED_KEY not in index.metadata:
+            if options.model:
+                link_model(index, options.model)
             return index, Transform.load(index).mix
         if index.dim != dimensions(mix):
             raise ValueError(f"the empty index at {path} was made for another model: delete it")

@@ -9,9 +9,10 @@ import numpy as np
 
 from rtree_engine._arguments import PathLike
 from rtree_engine.index import Index
+from rtree_engine.pictures._descriptors import CONTENT
 from rtree_engine.pictures._pixels import Numbers
 from rtree_engine.pictures._spelling import Texts, words_in
-from rtree_engine.pictures._transform import load_model
+from rtree_engine.pictures._transform import feature_groups, load_model
 from rtree_engine.pictures._word_store import load_words
 from rtree_engine.session import Session
 
@@ -71,11 +72,11 @@ def sees_words(index: Index | Session) -> bool:
     return model is not None and model.reads_text
 
 
-def word_query(
-    index: Index | Session, words: str, place: PathLike | None = None
-) -> tuple[Numbers, Numbers]:
-    """The query and the weights whose nearest items are the pictures that best show `words`."""
+def describe_words(index: Index | Session, words: str, place: PathLike | None = None) -> Numbers:
+    """The vector that is nearest, under `content_weights`, to the pictures that show `words`."""
     check_words(words)
+    if not words.strip():
+        raise ValueError("there are no words to look for")
     model = load_model(index, place)
     if model is None or not model.reads_text:
         fault = f"its model {model.title!r} has no text encoder and tokenizer" if model else ""
@@ -84,8 +85,11 @@ def word_query(
             "Build it with --model and a CLIP or SigLIP model. The search page and match_words() "
             "match names and captions without one"
         )
-    rest = (0, index.dim - model.width)
-    return np.pad(model.of_words(words), rest), np.pad(np.ones(model.width), rest)
+    return np.pad(model.of_words(words), (0, index.dim - model.width))
+
+
+def content_weights(index: Index | Session) -> Numbers:
+    return np.isin(np.arange(index.dim), feature_groups(index)[CONTENT]).astype(float)
 
 
 def read_written(session: Session) -> Written:
@@ -111,7 +115,7 @@ def evidence_of_sight(session: Session, words: str, ids: Numbers) -> tuple[Numbe
 
     Each model has its own range of likeness, so it is measured against the collection's.
     """
-    query, weights = word_query(session, words)
+    query, weights = describe_words(session, words), content_weights(session)
     baseline = session.get(ids[:: math.ceil(len(ids) / BASELINE)])
     ordinary = np.square(baseline - query) @ weights
     distances, nearest = session.knn(query, MOST_SEEN, weights=weights)
