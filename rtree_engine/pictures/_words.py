@@ -1,6 +1,7 @@
 """From a few words to a prior over the pictures that they may mean."""
 
 import math
+import os
 from contextlib import nullcontext
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -8,9 +9,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rtree_engine._arguments import PathLike
+from rtree_engine._stored import load_versioned, parsing
 from rtree_engine.index import Index
 from rtree_engine.pictures._descriptors import CONTENT
 from rtree_engine.pictures._pixels import Numbers
+from rtree_engine.pictures._record import FOLDERS_KEY, STAMPS, VERSION
 from rtree_engine.pictures._spelling import Texts, words_in
 from rtree_engine.pictures._transform import feature_groups, load_model
 from rtree_engine.pictures._word_store import load_words
@@ -94,9 +97,21 @@ def content_weights(index: Index | Session) -> Numbers:
 
 def read_written(session: Session) -> Written:
     ids, stored = np.sort(session.select()), load_words(session)
+    roots = root_names(session)
     named = zip(ids.tolist(), session.names(ids), strict=True)
-    texts = Texts([f"{name} {stored.get(id, '')}" for id, name in named])
+    texts = Texts([f"{roots.get(id, '')} {name} {stored.get(id, '')}" for id, name in named])
     return Written(session.revision, ids, texts)
+
+
+def root_names(session: Session) -> dict[int, str]:
+    """Names lack the folder that was indexed, which tells items apart if there are several."""
+    record = session.metadata.get(FOLDERS_KEY)
+    with parsing(FOLDERS_KEY):
+        folders = load_versioned(FOLDERS_KEY, record, VERSION)["folders"] if record else []
+        if len(folders) < 2:
+            return {}
+        stamps = STAMPS.load(session)[["id", "folder"]].tolist()
+        return {id: os.path.basename(folders[number]["path"]) for id, number in stamps}
 
 
 def evidence_of_writing(written: Written, words: str) -> Numbers:

@@ -124,6 +124,16 @@ def test_a_faulty_model_is_refused_with_the_cause(tmp_path, name, text, message)
         Model.named(tmp_path)
 
 
+def test_a_faulty_text_half_is_refused_before_any_picture_is_read(tmp_path):
+    graph = toy.transformers_js(tmp_path) / "onnx" / "vision_model.onnx"
+    toy.write_graph(graph, toy.pictures_half(matrix=np.ones((3, 5))))
+    with pytest.raises(ValueError, match="5 numbers for a picture and 3 for words"):
+        Model.named(tmp_path)
+    (tmp_path / "tokenizer.json").write_text("{}")
+    with pytest.raises(ValueError, match="not a tokenizer"):
+        Model.named(tmp_path)
+
+
 def test_pictures_are_cropped_or_squeezed_as_the_settings_say():
     image = Image.new("RGB", (96, 32), "white")
     image.paste("black", (24, 0, 72, 32))

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from rtree_engine import Index
-from rtree_engine.pictures import match_words
+from rtree_engine.pictures import add_from_folder, match_words
 from rtree_engine.pictures._word_store import dump_words, load_words, store_words
 from rtree_engine.search import TargetSearch
+from tests.pictures.samples import write
 
 NAMES = [
     "Zoo 2019/Hippo.jpg",
@@ -96,6 +97,12 @@ def test_matches_follow_writes_and_a_session_keeps_its_own(tmp_path):
         assert list(match_words(old, "hippo")) == [0]
         index.delete([0, 1, 2])
         assert match_words(index, "hippo") == {}
+
+
+def test_one_of_several_indexed_folders_is_found_by_its_name(index, tmp_path):
+    assert match_words(index, "photos") == {}
+    add_from_folder(index, write(tmp_path / "Wedding", "e.png"), workers=1)
+    assert list(match_words(index, "wedding")) == [4]
 
 
 def test_right_words_lead_at_once_and_wrong_ones_lose_no_target(tmp_path):

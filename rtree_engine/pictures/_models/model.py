@@ -49,6 +49,12 @@ class Model:
         width = len(encoders.of_pixels(encoders.blank_pixels()))
         if not 2 <= width <= MAX_WIDTH:
             raise ValueError(f"{folder} gives {width:,} numbers a picture, not 2 to {MAX_WIDTH:,}")
+        reads_text = bool(encoders.layout.text) and "ids" in encoders.text_network.inputs
+        if reads_text and (text_width := len(encoders.of_words("a photo"))) != width:
+            raise ValueError(
+                f"{folder} gives {width:,} numbers for a picture and {text_width:,} for words: "
+                "export both encoders with their projections"
+            )
         return cls(
             title=folder.name if os.path.isdir(model) else os.fsdecode(model),
             folder=str(folder),
@@ -56,7 +62,7 @@ class Model:
             stamp=stamp_of(folder),
             width=width,
             side=DECODING_MARGIN * encoders.preprocessing.side,
-            reads_text=bool(encoders.layout.text) and "ids" in encoders.text_network.inputs,
+            reads_text=reads_text,
         )
 
     def found_at(self, model: PathLike) -> "Model":
@@ -78,11 +84,8 @@ class Model:
 
     def of_words(self, words: str) -> Floats:
         vector = load(self).of_words(words)
-        if len(vector) != self.width or not np.isfinite(vector).all():
-            raise ValueError(
-                f"the text encoder of {self.title!r} does not give {self.width:,} finite numbers, "
-                "as its picture encoder does: export both with their projections"
-            )
+        if not np.isfinite(vector).all():
+            raise ValueError(f"the numbers of {self.title!r} for these words are not finite")
         return vector
 
 

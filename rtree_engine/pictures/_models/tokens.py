@@ -23,7 +23,7 @@ class Tokens:
         settings = read_settings(folder, layout.tokenizer_settings)
         config = read_settings(folder, layout.config)
         text_config = config.get("text_config") or config.get("text_cfg") or {}
-        kind = settings.get("tokenizer_class", "")
+        kind = settings.get("tokenizer_class") or ""
         siglip = kind.startswith("Siglip") or config.get("model_type", "").startswith("siglip")
         lengths = (
             length,
@@ -36,7 +36,7 @@ class Tokens:
         self.length = next(int(each) for each in lengths if each and each <= MAX_LENGTH)
         self.pads_left = settings.get("padding_side") == "left"
         self.masks = "attention_mask" in settings.get("model_input_names", ["attention_mask"])
-        cleaning = text_config.get("tokenizer_kwargs", {}).get("clean")
+        cleaning = (text_config.get("tokenizer_kwargs") or {}).get("clean")
         self.drops_punctuation = kind == "SiglipTokenizer" or cleaning == "canonicalize"
         self.lowers = settings.get("do_lower_case", siglip) or cleaning == "canonicalize"
 
