@@ -65,7 +65,7 @@ def command_lines(parser, words="rtree-engine"):
 
 def surface():
     # tests/web/test_documented_routes.py holds this table equal to the server's routes.
-    manual = (TESTS.parent / "docs" / "search-page.md").read_text()
+    manual = (TESTS.parent / "docs" / "reference" / "routes.md").read_text()
     routes = re.findall(r"^\| `(\w+ /api/\S+)`", manual, re.MULTILINE)
     return [*sorted(python_lines()), *sorted(command_lines(_make_parser())), *sorted(routes)]
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -55,8 +56,32 @@ class Fields:
     def id(self, name: str) -> int:
         return as_id(self._get(name), name)
 
-    def ids(self, name: str) -> list[int]:
-        return [as_id(value, f"{name}[{at}]") for at, value in enumerate(self._list(name))]
+    def ids(self, name: str, least: int = 1, most: int = MAX_LIST) -> list[int]:
+        values = self._list(name, least, most)
+        return [as_id(value, f"{name}[{at}]") for at, value in enumerate(values)]
+
+    def page(self, size: int, most: int) -> slice:
+        """The part of a listing that `offset` and `k` ask for."""
+        offset = self.integer("offset", 0, 2**63 - 1, 0)
+        return slice(offset, offset + self.integer("k", 1, most, size))
+
+    def day(self, name: str) -> date | None:
+        if name not in self:
+            return None
+        try:
+            return date.fromisoformat(self.text(name))
+        except ValueError:
+            raise ValueError(f"{name} must be a date such as 2019-07-31") from None
+
+    def rounds(self, name: str, most_ids: int) -> list[tuple[list[int], list[int]]]:
+        """Past rounds of a search, each as the ids shown and those picked."""
+        rounds = []
+        for at, value in enumerate(self._list(name, 0) if name in self else ()):
+            if not isinstance(value, dict):
+                raise ValueError(f"{name}[{at}] must be an object with shown and picks")
+            fields = Fields(value, ("shown", "picks"))
+            rounds.append((fields.ids("shown", 1, most_ids), fields.ids("picks", 0, most_ids + 1)))
+        return rounds
 
     def weights(self, name: str, groups: Collection[str]) -> dict[str, float]:
         """A weight for each of `groups`; those left out get 1."""
@@ -79,10 +104,10 @@ class Fields:
     def outlines(self, name: str) -> list[NDArray[np.float64]]:
         return [as_points(value, f"{name}[{at}]") for at, value in enumerate(self._list(name))]
 
-    def _list(self, name: str) -> list[Any]:
+    def _list(self, name: str, least: int = 1, most: int = MAX_LIST) -> list[Any]:
         values = self._get(name)
-        if not isinstance(values, list) or not 1 <= len(values) <= MAX_LIST:
-            raise ValueError(f"{name} must be a list of 1 to {MAX_LIST} entries")
+        if not isinstance(values, list) or not least <= len(values) <= most:
+            raise ValueError(f"{name} must be a list of {least} to {most} entries")
         return values
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from rtree_engine.pictures._album import Album
+
 Status = Callable[[], Mapping[str, object]]
 
 
@@ -12,3 +14,4 @@ class Options:
     idle_seconds: float = 1800
     token: str | None = None
     status: Status | None = None
+    album: Album | None = None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import uvicorn
 
+from rtree_engine.pictures._album import Album
 from rtree_engine.web._app import create_app
 from rtree_engine.web._guard import Hosts
 from rtree_engine.web._options import Options, Status
@@ -30,7 +31,7 @@ class Server:
     With `token`, a string or True for a random one, only those who have `url` are answered, and
     they may also download originals. `status` reports on indexing that goes on meanwhile: it is
     called often, and returns any of `name`, `indexing`, `done`, `total`, `skipped`, `hint` and
-    `problem` for the page to show.
+    `problem` for the page to show. `album` is for `rtree-engine open`, which keeps thumbnails.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Server:
         idle_seconds: float = 1800,
         token: bool | str = False,
         status: Status | None = None,
+        album: Album | None = None,
     ) -> None:
         if not host:  # the socket would take it for every interface
             raise ValueError("host is empty")
@@ -55,7 +57,7 @@ class Server:
             raise ValueError(f"max_searches must be at least 1, not {max_searches}")
         if not idle_seconds > 0:
             raise ValueError(f"idle_seconds must be positive, not {idle_seconds}")
-        options = Options(max_searches, idle_seconds, make_token(token), status)
+        options = Options(max_searches, idle_seconds, make_token(token), status, album)
         config = uvicorn.Config(
             create_app(index, Hosts(host, allow_hosts), options),
             lifespan="on",

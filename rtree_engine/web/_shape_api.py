@@ -1,5 +1,6 @@
 """The routes of a shape index: search by outline, and refinement."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ from starlette.routing import Route
 from rtree_engine.pictures import PictureError
 from rtree_engine.web._fields import MAX_LIST, Fields
 from rtree_engine.web._http import MAX_UPLOAD_BYTES, Call, Json, displayable, route
-from rtree_engine.web._thumbnails import Thumbnails
+from rtree_engine.web._thumbnails import FileThumbnails, send_thumbnail
 from rtree_engine.web._uploads import Uploads
 
 if TYPE_CHECKING:
@@ -26,11 +27,11 @@ class ShapeApi:
         self.leases = (self._uploads.leases,)
 
     def routes(self) -> list[Route]:
-        thumbnails = Thumbnails(lambda id: Path(self._shapes.picture(id).path))
+        thumbnails = FileThumbnails(lambda id: Path(self._shapes.picture(id).path))
         return [
             route("/api/collection", get=self._collection),
             route("/api/pictures", get=self._pictures),
-            route("/api/pictures/{id}", get=thumbnails.get),
+            route("/api/pictures/{id}", get=partial(send_thumbnail, thumbnails)),
             *self._uploads.routes(),
             route("/api/shapes/query", post=self._query),
             route("/api/shapes/refine", post=self._refine),
@@ -54,14 +55,13 @@ class ShapeApi:
     def _pictures(self, call: Call) -> Json:
         fields = Fields(call.query, ("name", "offset", "k"))
         wanted = fields.text("name", "").casefold()
-        offset = fields.integer("offset", 0, 2**63 - 1, 0)
-        k = fields.integer("k", 1, MAX_LIST, 24)
+        page = fields.page(24, MAX_LIST)
         matches = [
             picture
             for picture in self._shapes.pictures()
             if picture.problem is None and wanted in name_of(picture).casefold()
         ]
-        results = [summary(picture) for picture in matches[offset : offset + k]]
+        results = [summary(picture) for picture in matches[page]]
         return {"total": len(matches), "results": results}
 
     def _query(self, call: Call) -> Json:
@@ -85,7 +85,7 @@ class ShapeApi:
         if "id" in fields and "upload" in fields:
             raise ValueError("give id or upload, not both")
         if "upload" in fields:
-            return self._uploads.find(fields.text("upload")).picture.content
+            return self._uploads.find(fields.text("upload")).picture
         if "id" not in fields:
             return None
         id = fields.id("id")

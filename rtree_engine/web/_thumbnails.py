@@ -1,71 +1,71 @@
-"""Indexed pictures, shrunk and re-encoded: no byte of a user's file is sent as it is."""
+"""Indexed pictures, shrunk and encoded again, with the tags by which browsers reuse them."""
 
 import hashlib
-import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
-from PIL.Image import Image
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from rtree_engine.pictures import PictureError, load_picture
+from rtree_engine.pictures._source import os_reason
+from rtree_engine.pictures._thumbnails import KEPT_IN_MEMORY, SMALL, Thumbnail, Thumbnails, encode
 from rtree_engine.web._fields import Fields, as_id
 from rtree_engine.web._http import Call
 
-SIDES = {"small": 448, "large": 1280}
-CACHED = 512
-LOSSLESS_SIDE = 128  # the page enlarges pictures this small, and would enlarge JPEG's artefacts
+SIDES = {"small": SMALL, "large": 1280}
 
 
-class Encoded(NamedTuple):
-    content: bytes
-    media_type: str
-
-
-def encode(picture: Image) -> Encoded:
-    kind = "png" if max(picture.size) <= LOSSLESS_SIDE else "jpeg"
-    file = io.BytesIO()
-    picture.save(file, kind, quality=85)
-    return Encoded(file.getvalue(), f"image/{kind}")
-
-
-class Thumbnails:
-    """Answers for pictures by id; `locate` raises KeyError for an id that is not indexed."""
+class FileThumbnails:
+    """`Thumbnails` for a shape index. `locate` raises KeyError for an id that is not indexed."""
 
     def __init__(self, locate: Callable[[int], Path]) -> None:
         self._locate = locate
-        self._render = lru_cache(CACHED)(render)
+        self._render = lru_cache(KEPT_IN_MEMORY)(render)
 
-    def get(self, call: Call) -> Response:
-        id = as_id(call.path["id"], "id")
-        side = SIDES[Fields(call.query, ["size"]).choice("size", SIDES, "small")]
+    def get(self, id: int, side: int) -> Thumbnail:
+        return self._render(self._locate(id), side, self.tag(id, side))
+
+    def tag(self, id: int, side: int) -> str:
+        path = self._locate(id)
         try:
-            path = self._locate(id)
-            tag = entity_tag(path, side)
-            # Browsers must ask each time: tomorrow this address may serve another index.
-            headers = {"ETag": tag, "Cache-Control": "private, no-cache"}
-            if call.headers.get("If-None-Match") == tag:
-                return Response(status_code=304, headers=headers)
-            content, media_type = self._render(path, side, tag)
-        except KeyError:
-            raise HTTPException(404, f"there is no picture with id {id}") from None
-        except PictureError as error:
-            raise HTTPException(404, f"picture {id} cannot be shown: {error.reason}") from None
-        return Response(content, headers=headers, media_type=media_type)
+            status = path.stat()
+        except OSError as error:
+            raise PictureError(os_reason(error)) from error
+        identity = ascii((path, side, status.st_size, status.st_mtime_ns))
+        return f'"{hashlib.blake2s(identity.encode(), digest_size=12).hexdigest()}"'
 
 
-def entity_tag(path: Path, side: int) -> str:
+def render(path: Path, side: int, tag: str) -> Thumbnail:
+    content = encode(load_picture(path, side), side)
+    return Thumbnail(content, media_type_of(content), tag)
+
+
+def media_type_of(content: bytes) -> str:
+    return "image/png" if content[1:4] == b"PNG" else "image/jpeg"
+
+
+@contextmanager
+def asked_picture(call: Call) -> Iterator[int]:
+    """The id in the route. A failure to find or read its picture becomes a 404."""
+    id = as_id(call.path["id"], "id")
     try:
-        status = path.stat()
-    except OSError as error:
-        raise PictureError(str(error.strerror).lower()) from error
-    identity = ascii((path, side, status.st_size, status.st_mtime_ns))
-    return f'"{hashlib.blake2s(identity.encode(), digest_size=12).hexdigest()}"'
+        yield id
+    except KeyError:
+        raise HTTPException(404, f"there is no picture with id {id}") from None
+    except PictureError as error:
+        raise HTTPException(404, f"picture {id} cannot be shown: {error.reason}") from None
 
 
-def render(path: Path, side: int, tag: str) -> Encoded:
-    """`tag` is only there for the cache, which it keeps from serving a file that has changed."""
-    return encode(load_picture(path, side))
+def send_thumbnail(thumbnails: Thumbnails | FileThumbnails, call: Call) -> Response:
+    side = SIDES[Fields(call.query, ["size"]).choice("size", SIDES, "small")]
+    # Browsers must ask each time: tomorrow this address may serve another index.
+    headers = {"Cache-Control": "private, no-cache"}
+    with asked_picture(call) as id:
+        known = call.headers.get("If-None-Match")
+        if known and known == thumbnails.tag(id, side):
+            return Response(status_code=304, headers={**headers, "ETag": known})
+        content, media_type, tag = thumbnails.get(id, side)
+    return Response(content, headers={**headers, "ETag": tag}, media_type=media_type)

@@ -1,34 +1,36 @@
 """Pictures that visitors bring. They are held in memory, reduced, and never written to disk."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
-from rtree_engine.pictures import PictureError, load_picture
+from rtree_engine import Index
+from rtree_engine.pictures import PictureError, describe, load_picture
+from rtree_engine.pictures._thumbnails import encode
 from rtree_engine.web._http import Call, route
 from rtree_engine.web._leases import Leases
-from rtree_engine.web._thumbnails import SIDES, Encoded, encode
+from rtree_engine.web._thumbnails import SIDES, media_type_of
 
 MAX_UPLOADS = 64
 
 
-class Upload(NamedTuple):
-    picture: Encoded
+@dataclass
+class Upload:
+    picture: bytes
     vector: NDArray[np.float32] | None
+    revision: int | None
+    """Of the index that gave the vector."""
 
 
 class Uploads:
-    """The upload routes. `describe` gives a file's vector, where the index is searched by one."""
+    """The upload routes. With an `index`, each picture is given its vector there."""
 
-    def __init__(
-        self, idle_seconds: float, describe: Callable[[bytes], NDArray[np.float32]] | None = None
-    ) -> None:
+    def __init__(self, idle_seconds: float, index: Index | None = None) -> None:
         self.leases: Leases[Upload] = Leases("uploaded picture", MAX_UPLOADS, idle_seconds)
-        self._describe = describe
+        self._index = index
 
     def routes(self) -> list[Route]:
         return [
@@ -40,15 +42,29 @@ class Uploads:
         with self.leases.use(token) as upload:
             return upload
 
+    def vector(self, token: str) -> NDArray[np.float32]:
+        """Made again, from the reduced picture, if the index may have been refitted since."""
+        with self.leases.use(token) as upload:
+            if self._index is not None and upload.revision != self._index.revision:
+                upload.vector, upload.revision = self._describe(upload.picture)
+            assert upload.vector is not None
+            return upload.vector
+
+    def _describe(self, content: bytes) -> tuple[NDArray[np.float32] | None, int | None]:
+        if self._index is None:
+            return None, None
+        revision = self._index.revision
+        return describe(self._index, content), revision
+
     def _receive(self, call: Call) -> Response:
         try:
-            vector = self._describe(call.body) if self._describe else None
+            vector, revision = self._describe(call.body)
             picture = load_picture(call.body, SIDES["large"])
         except PictureError as error:
             raise ValueError(f"that file cannot be used: {error.reason}") from error
-        token = self.leases.add(Upload(encode(picture), vector))
+        token = self.leases.add(Upload(encode(picture, SIDES["large"]), vector, revision))
         return JSONResponse({"token": token, "width": picture.width, "height": picture.height}, 201)
 
     def _show(self, call: Call) -> Response:
-        content, media_type = self.find(call.path["token"]).picture
-        return Response(content, media_type=media_type)
+        content = self.find(call.path["token"]).picture
+        return Response(content, media_type=media_type_of(content))

@@ -26,6 +26,15 @@ def gallery(tmp_path_factory):
         yield index
 
 
+@pytest.fixture(scope="package")
+def trips(tmp_path_factory):
+    """An index of 72 dated photos in the folder "photos": see `samples.write_trips`."""
+    home = tmp_path_factory.mktemp("trips")
+    samples.write_trips(home / "photos")
+    with build_from_folder(home / "photos", home / "index", workers=1) as index:
+        yield index
+
+
 @pytest.fixture
 def plain(tmp_path):
     """An index of 30 vectors with no pictures, extreme ids, and a name for every other one."""
@@ -65,10 +74,15 @@ def connect(serve):
     with ExitStack() as stack:
 
         def client_of(index, **options):
-            url = serve(index, **options).url
+            url, _, token = serve(index, **options).url.partition("?token=")
+            headers = {"Authorization": f"Bearer {token}"} if token else {}
             # Plain HTTP on loopback: no proxy, and no time spent loading certificates.
             client = httpx.Client(
-                base_url=url, trust_env=False, verify=False, timeout=PATIENCE_SECONDS
+                base_url=url,
+                headers=headers,
+                trust_env=False,
+                verify=False,
+                timeout=PATIENCE_SECONDS,
             )
             return stack.enter_context(client)
 

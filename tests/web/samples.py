@@ -2,12 +2,15 @@
 
 import io
 import os
+import shutil
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import ExifTags, Image, ImageDraw
 
 MARKUP_NAME = '<img src=x onerror="document.title=1">&amp;.png'
 UNDECODABLE_NAME = os.fsdecode(b"caf\xe9.png")
+MARKUP_CAPTION = "<script>document.title=2</script> hippo"
+LONG_NAME = f"{'a very long name ' * 8}0042.jpg"
 
 # Neighbours here differ only in digits that a JavaScript number would lose.
 WIDE_IDS = [-(2**63), -1, 0, *range(2**63 - 27, 2**63)]
@@ -30,6 +33,35 @@ def write_gallery(folder, count):
     for name in names:
         blocks = rng.integers(0, 256, (3, 4, 3), dtype=np.uint8)
         Image.fromarray(blocks).resize((64, 48), Image.Resampling.NEAREST).save(folder / name)
+
+
+def write_trips(folder):
+    """A photo a day: 40 from 1 July 2019 in "2019/Rome", and 30 from 1 May 2021 in "Zürich".
+
+    Rome's 05.jpg has a caption, and a copy in "backup"; its 06.jpg is there too, saved again.
+    """
+    rng = np.random.default_rng(1)
+    for place, first_day, count in [("2019/Rome", "2019-07-01", 40), ("Zürich", "2021-05-01", 30)]:
+        (folder / place).mkdir(parents=True)
+        for number in range(count):
+            exif = Image.Exif()
+            exif[ExifTags.Base.Model] = "Pocket <b>3</b>"
+            day = str(np.datetime64(first_day) + number).replace("-", ":")
+            exif.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.DateTimeOriginal] = f"{day} 23:30:00"
+            if (count, number) == (40, 5):
+                exif[ExifTags.Base.ImageDescription] = MARKUP_CAPTION
+            blocks = Image.fromarray(rng.integers(0, 256, (6, 8, 3), dtype=np.uint8))
+            name = LONG_NAME if (count, number) == (30, 29) else f"{number:02}.jpg"
+            blocks.resize((160, 120)).save(folder / place / name, exif=exif)
+    (folder / "backup").mkdir()
+    shutil.copy(folder / "2019/Rome/05.jpg", folder / "backup/copy.jpg")
+    with Image.open(folder / "2019/Rome/06.jpg") as photo:
+        photo.save(folder / "backup/again.jpg", quality=95, exif=photo.getexif())
+
+
+def id_of(index, name):
+    everything = index.select()
+    return str(everything[index.names(everything).index(name)])
 
 
 def scene_outline(shape):

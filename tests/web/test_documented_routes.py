@@ -7,7 +7,7 @@ from rtree_engine.web._options import Options
 from rtree_engine.web._shape_api import ShapeApi
 from rtree_engine.web._vector_api import VectorApi
 
-MANUAL = Path(__file__).parents[2] / "docs" / "search-page.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "routes.md"
 
 
 def test_the_manual_lists_every_route_and_no_other(plain, shapes):

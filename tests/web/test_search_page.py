@@ -1,53 +1,54 @@
-"""The feedback search page, in Chromium."""
+"""Searching on the page, in Chromium."""
 
 import pytest
 from playwright.sync_api import expect
 
 from rtree_engine import Index
 from rtree_engine.pictures import feature_groups, picture_path
-from rtree_engine.search import FeedbackSearch
+from rtree_engine.search import TargetSearch
 from rtree_engine.web import Server
-from tests.web.samples import MARKUP_NAME, WIDE_IDS, nearest
+from tests.web.browsing import PHONE, at_round, ids, overflows_sideways, press, tile, type_words
+from tests.web.samples import MARKUP_NAME, WIDE_IDS, id_of, nearest
 
-PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
-
-
-def at_round(page, number):
-    expect(page.locator("#round")).to_have_text(str(number))
-
-
-def ids(page, selector="#shown .tile"):
-    return page.locator(selector).evaluate_all("tiles => tiles.map(tile => tile.dataset.id)")
-
-
-def tile(page, id):
-    return page.locator(f'#board .tile:not(#target)[data-id="{id}"]')
+UNCOVERED = """pictures => pictures.every(picture => {
+  picture.scrollIntoView({block: "end"});
+  const {left, top, width, height} = picture.getBoundingClientRect();
+  return [0.05, 0.5, 0.95].every(x => [0.05, 0.5, 0.95].every(y =>
+    picture.contains(document.elementFromPoint(left + x * width, top + y * height))));
+})"""
 
 
 @pytest.mark.parametrize("device", [{}, PHONE], ids=["desktop", "phone"])
 def test_a_whole_search_to_the_practice_target(visit, serve, gallery, device):
     page = visit(serve(gallery).url, **device)
     at_round(page, 1)
-    if device:
-        page.get_by_role("button", name="Settings").tap()
+    assert len(ids(page)) == (12 if device else 24)
+    press(page, "Advanced")
     page.get_by_label("Practise").check()
-    target = page.locator("#target").get_attribute("data-id")
-    rounds = 1
+    press(page, "Apply")
+    target = page.locator("#target .tile").get_attribute("data-id")
+
+    wrong = nearest(gallery, [id for id in ids(page) if id != target], target)
+    tile(page, wrong).get_by_role("button", name="Open").click()
+    press(page, "This is it")
+    expect(page.locator("#verdict")).to_contain_text("not the target")
+    press(page, "Not it, but go on from here")
+    at_round(page, rounds := 2)
+    assert ids(page, "#previous .tile") == [wrong]
+
+    page.locator("#shown .tick").first.click()
+    assert page.locator("#shown .picture").evaluate_all(UNCOVERED)
+    assert page.locator("#shown .picture").first.bounding_box()["width"] > 150
+    assert not overflows_sideways(page)
+    assert device or page.evaluate("document.documentElement.scrollHeight === innerHeight")
+    press(page, "Untick all")
+
     while target not in ids(page):
-        choices = ids(page, "#board .tile:has(.face)")
+        choices = ids(page, "#find .tile:has(.face)")
         tile(page, nearest(gallery, choices, target)).locator(".face").click()
         at_round(page, rounds := rounds + 1)
-    expect(tile(page, target).locator("img")).to_have_js_property("naturalWidth", 64)
-    assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
-    assert page.locator("#trail li").count() == rounds - 1 > 0
-
-    other = next(id for id in ids(page) if id != target)
-    tile(page, other).get_by_role("button", name="This is it").click()
-    expect(page.locator("#found-title")).to_have_text("That is not the target")
-    page.get_by_role("button", name="Keep searching").click()
-    tile(page, target).get_by_role("button", name="This is it").click()
-    expect(page.locator("#found-title")).to_have_text("Found it")
-    expect(page.locator("#found-summary")).to_contain_text(f"{rounds} round")
+    tile(page, target).locator(".face").click()
+    expect(page.locator("#verdict")).to_have_text(f"Found in {rounds} rounds.")
 
 
 def test_the_keyboard_does_everything(visit, serve, gallery):
@@ -56,122 +57,145 @@ def test_the_keyboard_does_everything(visit, serve, gallery):
     first = ids(page)
     page.keyboard.press("3")
     at_round(page, 2)
-    assert ids(page, "#previous") == [first[2]]
+    assert ids(page, "#previous .tile") == [first[2]]
     page.keyboard.press("u")
     at_round(page, 1)
     assert ids(page) == first
 
     for key in ("ArrowRight", "Space", "ArrowRight", "ArrowDown", "Space"):
         page.keyboard.press(key)
-    assert ids(page, ".selected") == [first[0], first[5]]
+    assert ids(page, ".selected") == [first[0], first[7]]
     page.keyboard.press("Enter")
     at_round(page, 2)
+    page.keyboard.press("x")
+    at_round(page, 3)
     expect(page.locator("#trail .picture")).to_have_count(2)
 
-    focused = ids(page)[5]
+    focused = ids(page)[7]
     page.keyboard.press("m")
-    expect(page.locator("#neighbours .tile")).to_have_count(24)
+    expect(page.locator("#entries .tile").first).to_be_visible()
     _, neighbours = gallery.knn(gallery.get([int(focused)])[0], 25)
-    assert ids(page, "#neighbours .tile") == [str(id) for id in neighbours[1:]]
-    page.keyboard.press("f")
-    expect(page.locator("#found figcaption")).to_contain_text(f"id {neighbours[1]}")
+    assert ids(page, "#entries .tile")[:24] == [str(id) for id in neighbours[1:]]
+    for key in ("ArrowRight", "v", "ArrowRight"):
+        page.keyboard.press(key)
+    expect(page.locator("#viewer-name")).to_have_text(gallery.names([neighbours[2]])[0])
+    page.keyboard.press("c")
+    at_round(page, 1)
+    assert str(neighbours[2]) in ids(page)
+
+    page.keyboard.type("/x1n")  # shortcuts, were they not words
+    page.keyboard.press("Enter")
+    expect(page.locator("#chips")).to_contain_text("“x1n”")
     page.keyboard.press("n")
-    at_round(page, 1)
+    expect(page.locator("#chips")).to_be_hidden()
 
 
-def test_settings_the_trail_and_a_reload(visit, serve, gallery):
-    page = visit(serve(gallery).url)
-    at_round(page, 1)
-    for number in (2, 3):
-        page.locator("#shown .face").first.dblclick()
+def test_back_undoes_every_step_and_a_reload_or_a_release_loses_none(visit, serve, gallery):
+    server = serve(gallery, max_searches=1)
+    page = visit(server.url)
+    screens = []
+    for number in (1, 2):
         at_round(page, number)
-    page.get_by_label("Method").select_option("gdc")
-    page.get_by_role("button", name="Features").click()
-    expect(page.get_by_role("slider")).to_have_count(len(feature_groups(gallery)))
-    page.get_by_role("slider").first.fill("0")
-    with page.expect_response(lambda answer: "features" in (answer.request.post_data or "")):
-        page.get_by_role("button", name="Apply").click()
-    shown = ids(page)
-
-    page.reload()
+        screens.append(ids(page))
+        page.locator("#shown .face").first.dblclick()
     at_round(page, 3)
-    assert ids(page) == shown
-    expect(page.get_by_label("Method")).to_have_value("gdc")
-    expect(page.locator("#features-label")).to_have_text("Features: adjusted")
-    with page.expect_popup() as opened:  # a tab that inherits this one's storage
-        page.evaluate("window.open(location.href)")
-    at_round(opened.value, 1)
+    screens.append(ids(page))
+    press(page, "New search")
+    at_round(page, 1)
+    for number in (3, 2, 1):
+        page.go_back()
+        at_round(page, number)
+        assert ids(page) == screens[number - 1]
+    page.go_forward()
+    page.reload()
+    at_round(page, 2)
+    assert ids(page) == screens[1]
 
+    page.keyboard.press("1")
+    at_round(page, 3)
+    assert ids(page) == screens[2]
+    assert page.request.post(f"{server.url}api/searches").ok  # which releases the page's search
+    page.route("**/skip", lambda request: request.abort(), times=1)
+    press(page, "None of these is close")
+    expect(page.get_by_text("The server did not answer")).to_be_visible()
+    press(page, "Try again")
+    at_round(page, 4)
+    assert not set(ids(page)) & {id for screen in screens for id in screen}
     page.get_by_role("button", name="Go back to round 2").click()
-    at_round(page, 2)
-    page.get_by_text("A category").click()
-    expect(page.locator("#question")).to_contain_text("category")
-    page.locator("#shown .face").first.click()
-    at_round(page, 2)
+    assert ids(page) == screens[1]
 
 
-def test_an_upload_and_names_that_look_like_markup(visit, serve, gallery):
+def test_words_an_upload_and_advanced_settings(visit, serve, gallery):
     page = visit(serve(gallery).url)
+    at_round(page, 1)
+    expect(page.locator("main")).not_to_contain_text("page read")
+    page.keyboard.press("1")
+    at_round(page, 2)
+    type_words(page, "077")
+    at_round(page, 1)
+    expect(page.locator("#remark")).to_have_text("1 picture matches.")
+    assert id_of(gallery, "077.png") in ids(page)
+    press(page, "Also use my 1 earlier answer")
+    at_round(page, 2)
+
     chooser = page.locator("input[type=file]")
     chooser.set_input_files({"name": "notes.png", "mimeType": "image/png", "buffer": b"notes"})
-    expect(page.locator("#similar [role=alert]")).to_contain_text("not a picture")
-    everything = gallery.select()
-    chooser.set_input_files(
-        picture_path(gallery, everything[gallery.names(everything).index(MARKUP_NAME)])
-    )
-    expect(page.locator("#neighbours .name").first).to_have_text(MARKUP_NAME)
-    expect(page.locator("#example-name")).to_have_text(MARKUP_NAME)
-    page.get_by_role("button", name="Show more").click()
-    expect(page.locator("#neighbours .tile")).to_have_count(48)
+    expect(page.locator("main [role=alert]")).to_contain_text("not a picture")
+    marked_up = id_of(gallery, MARKUP_NAME)
+    chooser.set_input_files(picture_path(gallery, int(marked_up)))
+    at_round(page, 1)
+    expect(tile(page, marked_up).locator(".name")).to_have_text(MARKUP_NAME)
+    expect(page.locator("#chips")).to_contain_text(MARKUP_NAME)
     assert page.title() == "gallery · rtree-engine"
+
+    press(page, "Advanced")
+    page.get_by_role("slider").first.fill("0")
+    page.get_by_label("Look for").select_option("category")
+    page.get_by_label("Show ids").check()
+    with page.expect_response("**/api/searches") as started:
+        press(page, "Apply")
+    assert started.value.json()["features"][next(iter(feature_groups(gallery)))] == 0
+    expect(page.locator("#question")).to_contain_text("kind")
+    expect(page.locator("#seen")).to_contain_text("page read")
 
 
 def test_no_pictures_wide_ids_a_warning_and_exhaustion(visit, serve, plain, monkeypatch):
-    warning = property(lambda search: "these <picks> disagree" if search.round == 2 else None)
-    monkeypatch.setattr(FeedbackSearch, "warning", warning)
-    page = visit(serve(plain).url)
+    monkeypatch.setattr(TargetSearch, "warning", property(lambda _: "these <picks> disagree"))
+    warning = (page := visit(serve(plain).url)).get_by_text("These <picks> disagree.")
+    at_round(page, 1)
+    expect(warning).to_be_hidden()
+    press(page, "Advanced")
+    page.get_by_label("Method").select_option("lnm")
+    press(page, "Apply")
+    expect(warning).to_be_visible()
     seen = []
-    for number in range(1, 5):
+    for number in (1, 2):
         at_round(page, number)
-        expect(page.get_by_text("These <picks> disagree.")).to_be_visible(visible=number == 2)
-        for id in ids(page):
-            seen.append(int(id))
-            expect(tile(page, id).locator(".face")).to_have_text(
-                f"{plain.names([int(id)])[0]}#{id}"
-            )
+        seen += map(int, ids(page))
+        labels = [plain.names([int(id)])[0] or f"#{id}" for id in ids(page)]
+        expect(page.locator("#shown .face")).to_have_text(labels)
         page.keyboard.press("1")
     assert sorted(seen) == WIDE_IDS
-    expect(page.get_by_text("You have seen everything")).to_be_visible()
-    expect(page.get_by_role("button", name="Search by picture")).to_be_hidden()
-    page.get_by_role("button", name="Undo", exact=True).click()
-    at_round(page, 4)
+    expect(page.get_by_text("You have seen them all")).to_be_visible()
+    for name in ("Use a picture", "Gallery", "Date and folder"):
+        expect(page.get_by_role("button", name=name)).to_be_hidden()
 
 
-def test_an_empty_index_an_expired_search_and_a_lost_request(visit, tmp_path):
-    with Index.create(tmp_path / "index", 1) as index, Server(index, max_searches=1) as server:
+def test_items_are_searched_as_they_arrive(visit, tmp_path):
+    status = {"name": "Mine", "indexing": True, "done": 0, "total": 60, "hint": "run `a <b>`"}
+    with Index.create(tmp_path / "index", 1) as index, Server(index, status=status.copy) as server:
         page = visit(server.url)
-        expect(page.get_by_text("This index is empty")).to_be_visible()
-        index.insert([[number] for number in range(20)])
-        page.get_by_role("button", name="Look again").click()
-        expect(page.locator("#shown .tile")).to_have_count(8)
+        expect(page.get_by_text("The first pictures are on their way")).to_be_visible()
+        expect(page.locator("#hint code")).to_have_text("a <b>")
+        index.insert([[number] for number in range(24)])
+        expect(page.locator("#shown .tile")).to_have_count(24)
+        first = ids(page)
 
-        assert page.request.post(f"{server.url}api/searches").ok
+        index.insert([[number] for number in range(24, 60)])
+        status |= {"done": 60, "problem": "the disk is full"}
+        expect(page.locator("#collection-size")).to_have_text("Indexing: 60 of 60")
+        expect(page.get_by_text("The disk is full.")).to_be_visible()
+        assert ids(page) == first
         page.keyboard.press("1")
-        expect(page.get_by_text("This search has ended")).to_be_visible()
-        page.keyboard.press("Enter")
-        expect(page.locator("#shown")).to_be_visible()
-
-        page.route("**/pick", lambda request: request.abort(), times=1)
-        page.keyboard.press("1")
-        expect(page.get_by_text("The server did not answer")).to_be_visible()
-        page.get_by_role("button", name="Try again").click()
         at_round(page, 2)
-
-
-def test_a_new_search_shows_the_index_as_it_is_now(visit, serve, plain):
-    page = visit(serve(plain).url)
-    at_round(page, 1)
-    expect(page.locator("#collection-size")).to_have_text("30 items")
-    plain.delete(WIDE_IDS[:3])
-    page.keyboard.press("n")
-    expect(page.locator("#collection-size")).to_have_text("27 items")
+        assert len(set(ids(page)) - set(first)) == 24

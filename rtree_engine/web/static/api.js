@@ -17,7 +17,7 @@ export async function call(method, route, body) {
     request.headers = { "Content-Type": "application/json" };
   }
   const response = await fetch(`api/${route}`, request).catch(() => {
-    throw new ApiError("the server did not answer: is rtree-engine serve still running?", 0);
+    throw new ApiError("the server did not answer: is rtree-engine still running?", 0);
   });
   const isJson = response.headers.get("Content-Type") === "application/json";
   const answer = await (isJson ? response.json() : response.blob());

@@ -1,150 +1,209 @@
-// One round of a search on screen: its tiles, figures, messages and trail.
+// One round of a search on screen: its tiles, the question, and the trail of answers.
 
+import { collection, noun } from "./collection.js";
 import { $, counted, html, icon, isVisible, sentence } from "./dom.js";
-import {
-  caption,
-  foundButton,
-  markTile,
-  picture,
-  shortName,
-  tickBox,
-  tile,
-  tileButton,
-} from "./tiles.js";
+import { here } from "./journey.js";
+import { answer, choicesOf, returnTo, undo } from "./rounds.js";
+import { caption, markTile, picture, shortName, tickBox, tile, tileButton } from "./tiles.js";
+import { copiesMark, listenForItemKeys, openItem } from "./viewer.js";
 
-const selected = new Map(); // tile to item
+const PHONE = matchMedia("(max-width: 720px)");
+const GAP = 10;
+const CAPTION = 30;
+const LEAST_WIDTH = 100;
+// With other methods, or among pictures, the warning is no likelier after a slip than without one.
+const WARNS_TRULY = ["lnm", "ndc"];
 
-export function selection() {
-  return [...selected.values()];
+const ticked = new Map(); // tile to item
+let drawn = null; // names the screen that the tiles are of
+
+/** How many tiles to ask for, and the columns in which they come out largest. */
+export function gridShape() {
+  const k = here.settings.k ?? (PHONE.matches ? 12 : 24);
+  return { k, columns: fit(k).columns };
 }
 
-export function clearSelection() {
-  for (const [element, item] of selected) toggle(element, item);
+function fit(count) {
+  if (PHONE.matches) return { columns: 2, fits: false };
+  const width = $("find").clientWidth - $("rail").offsetWidth;
+  const height = $("find").clientHeight;
+  const options = Array.from({ length: count }, (_, at) => {
+    const [columns, rows] = [at + 1, Math.ceil(count / (at + 1))];
+    const size = Math.min(width / columns - GAP, ((height / rows - GAP - CAPTION) * 4) / 3);
+    return { columns, size, merit: count % columns ? size * 0.85 : size }; // full rows look better
+  });
+  const best = options.reduce((a, b) => (b.merit > a.merit ? b : a));
+  if (best.size >= LEAST_WIDTH) return { columns: best.columns, fits: true };
+  return { columns: Math.max(2, Math.floor(width / (1.5 * LEAST_WIDTH))), fits: false };
+}
+
+function layOut() {
+  const count = here.screen?.k;
+  if (!count || $("find").hidden) return;
+  const { columns, fits } = fit(count);
+  $("shown").style.setProperty("--columns", columns);
+  $("shown").style.setProperty("--rows", Math.ceil(count / columns));
+  $("shown").classList.toggle("fitted", fits);
 }
 
 function toggle(element, item) {
-  if (!selected.delete(element)) selected.set(element, item);
-  markTile(element, selected.has(element));
-  $("selection").hidden = selected.size === 0;
-  $("pick-selection").textContent = `Continue with ${counted(selected.size, "pick")}`;
+  if (!ticked.delete(element)) ticked.set(element, item);
+  markTile(element, ticked.has(element));
+  $("pick-selection").textContent = `Continue with ${counted(ticked.size, "pick")}`;
+  $("pick-selection").hidden = $("clear-selection").hidden = ticked.size === 0;
+  $("skip").hidden = $("undo").hidden = ticked.size > 0;
 }
 
-function buttons(item, actions) {
-  const similar = { label: "More like this", symbol: "similar", key: "m" };
-  return [tileButton(similar, () => actions.similar(item)), foundButton(() => actions.found(item))];
+function untickAll() {
+  for (const [element, item] of ticked) toggle(element, item);
 }
 
-function choiceTile(item, key, text, actions) {
-  const choose = () => actions.pick(selected.size ? selection() : [item]);
+function pick(items) {
+  const target = items.find((item) => item.id === here.target?.id);
+  if (target) openItem(target, "found");
+  else answer(items);
+}
+
+const pickTicked = () => pick([...ticked.values()]);
+
+function choiceTile(item, key, text) {
+  const flip = () => toggle(element, item);
+  const choose = () => (ticked.size ? pickTicked() : pick([item]));
   const click = (event) => {
-    if (event.detail > 1 && !selected.size) return; // the second half of a double click
-    if (selected.size || event.shiftKey || event.ctrlKey || event.metaKey) toggle(element, item);
+    if (event.detail > 1 && !ticked.size) return; // the second half of a double click
+    if (ticked.size || event.shiftKey || event.ctrlKey || event.metaKey) flip();
     else choose();
   };
-  const element = tile(
-    item,
-    click,
-    tickBox("Select", () => toggle(element, item)),
-    caption(text, { before: key && html("kbd", {}, key), after: buttons(item, actions) }),
-  );
+  const open = tileButton({ label: "Open", key: "v" }, () => openItem(item));
+  const proceed = html("button", { class: "button proceed", click: pickTicked }, "Continue");
+  const parts = { before: tickBox("Tick", flip), after: [copiesMark(item), open, proceed] };
+  const element = tile(item, click, caption(text, parts));
   const face = element.querySelector(".face");
   if (key) face.dataset.key = key;
   face.addEventListener("keydown", (event) => {
     if (event.key !== " " && event.key !== "Enter") return;
     event.preventDefault();
-    if (event.repeat) return;
-    if (event.key === " ") toggle(element, item);
-    else choose();
+    if (!event.repeat) (event.key === " " ? flip : choose)();
   });
   face.addEventListener("keyup", (event) => event.preventDefault()); // Firefox clicks on this
-  return element;
+  return listenForItemKeys(element, item);
 }
 
-function rail(screen, actions) {
+function reference(id, label, element) {
+  return html("div", { id }, html("h2", { class: "label" }, label), element);
+}
+
+/** What the user compares the new tiles with. */
+function references({ screen, target, past }) {
   const tiles = [];
-  if (screen.target) {
-    const attributes = { class: "tile", id: "target", "data-id": screen.target.id };
-    tiles.push(html("div", attributes, picture(screen.target), caption("Find this one")));
+  if (target) {
+    const element = html("div", { class: "tile", "data-id": target.id }, picture(target));
+    tiles.push(reference("target", "Find this one", element));
   }
-  const lastPick = screen.trail.at(-1)?.[0];
+  const last = screen.previous ?? past.findLast(({ picks }) => picks.length)?.picks[0];
   if (screen.previous) {
-    tiles.push(choiceTile(screen.previous, "0", "Last pick", actions));
-    tiles.at(-1).id = "previous";
-  } else if (lastPick) {
-    const text = caption("Last pick", { after: buttons(lastPick, actions) });
-    tiles.push(html("div", { class: "tile", id: "previous" }, picture(lastPick), text));
-  } else {
-    const text = html("p", {}, "Your last pick will stay here, to compare with.");
-    tiles.push(html("div", { class: "empty", id: "hint" }, icon("picture"), text));
+    const element = choiceTile(last, "0", shortName(last));
+    tiles.push(reference("previous", "Still the closest? Pick it again", element));
+  } else if (last) {
+    const element = tile(last, () => openItem(last), caption(shortName(last)));
+    tiles.push(reference("previous", "Your last pick", listenForItemKeys(element, last)));
   }
   return tiles;
 }
 
-function trailStep(picks, round, actions) {
-  const label = `Go back to round ${round}, where you picked ${picks.map(shortName).join(", ")}`;
-  const attributes = { title: label, "aria-label": label, click: () => actions.goBack(round) };
-  const number = html("span", { class: "step" }, String(round));
-  const pictures = picks.slice(0, 4).map((item) => picture(item));
-  return html("li", {}, html("button", attributes, ...pictures, number));
+function trailStep({ picks }, at) {
+  const said = picks.length ? `you picked ${picks.map(shortName).join(", ")}` : "none was close";
+  const label = `Go back to round ${at + 1}, where ${said}`;
+  const attributes = { title: label, "aria-label": label, click: () => returnTo(at + 1) };
+  const pictures = picks.slice(0, 3).map((item) => picture(item));
+  const none = !picks.length && html("span", { class: "none" }, icon("close"));
+  return html("li", {}, html("button", attributes, ...pictures, none));
 }
 
-function showMessage(id, message) {
-  $(id).hidden = !message;
-  $(id).querySelector("p").textContent = message ? sentence(message) : "";
+function question({ settings, target }) {
+  if (settings.kind === "category") return "Which is closest to the kind you want?";
+  return `Which is closest to ${target ? "the target" : "the one you want"}?`;
 }
 
-function question(screen) {
-  if (screen.shown.length === 0) return "No more to choose from";
-  if (screen.kind === "category") return "Which is closest to your category?";
-  return `Which is closest to ${screen.target ? "the target" : "what you want"}?`;
+function whyEmpty({ past, filter }) {
+  if (collection.items === 0 && collection.status.indexing) {
+    return ["The first pictures are on their way", "You can search them as soon as they arrive."];
+  }
+  if (collection.items === 0) {
+    return [`There are no ${noun()}s here yet`, "They will appear as soon as they are indexed."];
+  }
+  if (past.length) return ["You have seen them all", "Go back a few rounds, or start again."];
+  const narrowed = Object.keys(filter).length > 0;
+  return ["Nothing to show", narrowed ? "No picture has that date and folder." : ""];
 }
 
-function showWords(screen) {
-  const going = screen.shown.length > 0;
-  $("question").textContent = question(screen);
-  $("advice").textContent = screen.previous
-    ? "Pick one, tick several, or keep your last pick."
-    : "Pick one, even if none is close, or tick several.";
-  $("advice").hidden = !going || Boolean(screen.warning || screen.notice);
-  showMessage("warning", going && screen.warning);
-  showMessage("notice", going && screen.notice);
+function showWords(place) {
+  const { screen, past, settings } = place;
+  const warning = !collection.has_pictures && WARNS_TRULY.includes(screen.method) && screen.warning;
+  const message = screen.shown.length > 0 && (warning || screen.notice);
+  $("question").textContent = question(place);
+  $("message").textContent = message ? sentence(message) : "";
+  $("message").classList.toggle("warning", Boolean(warning));
+
+  const seen = past.reduce((sum, round) => sum + round.screen.shown.length, screen.shown.length);
+  const figures = ["", `${Math.min(seen, screen.total)} of ${screen.total.toLocaleString("en")} seen`];
+  if (settings.internals) figures.push(counted(screen.page_reads, "page read"));
+  $("round").textContent = past.length + 1;
+  $("seen").textContent = figures.join(" · ");
+
+  const [title, text] = whyEmpty(place);
+  $("nothing-shown").querySelector("h2").textContent = title;
+  $("nothing-shown").querySelector("p").textContent = text;
 }
 
-function showFigures({ kind, method, round, candidates, page_reads: pageReads }) {
-  const effective = (kind === "category" || method === "bayes") && round > 1 && candidates > 0;
-  $("round").textContent = round;
-  $("candidates").textContent = (effective ? "≈ " : "") + candidates.toLocaleString("en");
-  $("page-reads").textContent = pageReads.toLocaleString("en");
-  $("announcement").textContent = `Round ${round}, ${counted(candidates, "candidate")} left`;
-}
-
-/** Draw `screen`. `actions` has pick(items), found(item), similar(item) and goBack(round). */
-export function showScreen(screen, actions) {
+function showTiles(place) {
   const focused = document.activeElement;
   const position = [...$("shown").children].indexOf(focused.closest(".tile"));
-  const exhausted = screen.shown.length === 0;
-  clearSelection();
-  showWords(screen);
-  showFigures(screen);
-
-  const tiles = screen.shown.map((item, at) =>
-    choiceTile(item, at < 9 ? String(at + 1) : "", shortName(item), actions),
+  const tiles = place.screen.shown.map((item, at) =>
+    choiceTile(item, at < 9 && String(at + 1), shortName(item)),
   );
-  $("rail").replaceChildren(...rail(screen, actions));
+  untickAll();
   $("shown").replaceChildren(...tiles);
-  $("shown").classList.toggle("many", screen.k > 8);
-  $("shown").classList.toggle("few", tiles.length <= 4);
-  $("board").hidden = exhausted;
-  $("exhausted").hidden = !exhausted;
-
-  $("undo").disabled = screen.round === 1;
-  $("trail").replaceChildren(...screen.trail.map((picks, at) => trailStep(picks, at + 1, actions)));
-  $("trail").scrollLeft = $("trail").scrollWidth;
+  $("shown").scrollTop = 0;
+  $("references").replaceChildren(...references(place));
+  $("trail").replaceChildren(...place.past.map(trailStep));
+  $("trail").scrollTop = $("trail").scrollHeight;
 
   // Keep the keyboard where it was, when what held the focus has gone.
   if (focused === document.body || !isVisible(focused) || focused.disabled) {
     const face = tiles[Math.min(position, tiles.length - 1)]?.querySelector(".face");
     (face ?? $("question")).focus({ preventScroll: true });
   }
-  if ($("question").getBoundingClientRect().top < 0) $("question").scrollIntoView();
+  if ($("question").getBoundingClientRect().top < 0) $("asking").scrollIntoView();
+}
+
+export function showBoard() {
+  const { screen, past, undoable } = here;
+  const empty = screen.shown.length === 0;
+  $("shown").hidden = $("skip").disabled = empty;
+  $("nothing-shown").hidden = !empty;
+  $("rail").hidden = collection.items === 0;
+  $("undo").disabled = !undoable && past.length === 0;
+  showWords(here);
+  layOut();
+  const name = `${screen.token} ${screen.round}`;
+  if (name !== drawn) showTiles(here);
+  drawn = name;
+}
+
+/** Whether the user is in the middle of answering, so that the tiles must stay. */
+export function isTicking() {
+  return ticked.size > 0;
+}
+
+export function boardItems() {
+  return choicesOf(here.screen);
+}
+
+export function prepareBoard() {
+  $("skip").onclick = () => answer([]);
+  $("undo").onclick = undo;
+  $("pick-selection").onclick = pickTicked;
+  $("clear-selection").onclick = untickAll;
+  new ResizeObserver(layOut).observe($("find"));
 }

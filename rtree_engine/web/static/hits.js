@@ -21,7 +21,7 @@ function hitTile(hit, { markable, trace }) {
     markTile(element, marked.has(element));
     showMarks();
   };
-  const again = { label: "Search with this outline", symbol: "similar", key: "t" };
+  const again = { label: "Search with this outline", symbol: "search", key: "t" };
   const text = caption(hit.name, { after: [tileButton(again, () => trace(hit))] });
   const element = markable
     ? tile(hit, toggle, tickBox("Mark as right", toggle), text)

@@ -2,6 +2,8 @@
 
 import { $, foreground, html, icon, isVisible, openDialog, sentence } from "./dom.js";
 
+const TYPED_IN = "select, input:not([type=checkbox], [type=radio])";
+
 export function showProblem(message, retry) {
   const place = foreground().querySelector(".problem") ?? document.querySelector(".problem");
   const dismiss = () => place.replaceChildren();
@@ -40,7 +42,7 @@ export function showCollection(name, summary) {
 /** The key of an event that the page may take as a shortcut, or null. */
 export function shortcut(event) {
   const taken = event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey;
-  if (taken || event.target.matches("select")) return null;
+  if (taken || event.target.matches(TYPED_IN)) return null;
   return event.key.length === 1 ? event.key.toLowerCase() : event.key;
 }
 
@@ -61,6 +63,8 @@ function pressButton(event) {
 }
 
 export function preparePage() {
+  // The token is in a cookie by now, and an address is easily seen or shared.
+  if (location.search) history.replaceState(history.state, "", location.pathname);
   for (const element of document.querySelectorAll("[data-icon]")) {
     element.prepend(icon(element.dataset.icon));
   }

@@ -1,6 +1,9 @@
-// The settings bar, and the dialog that weights the feature groups.
+// "Advanced": the weights of the feature groups, the method, and practice.
 
+import { collection } from "./collection.js";
 import { $, html, openDialog } from "./dom.js";
+import { here } from "./journey.js";
+import { revise } from "./rounds.js";
 
 const METHOD_NAMES = {
   bayes: "Forgiving (bayes)",
@@ -10,76 +13,69 @@ const METHOD_NAMES = {
   lnm: "Nearest neighbours (lnm)",
   nrs: "Random (nrs)",
 };
+const GROUP_NAMES = { content: "What it shows" };
 
 const form = $("settings").elements;
-let features = {}; // group to weight
+const sliders = () => [...$("features").querySelectorAll("input")];
 
-export function readSettings() {
-  const settings = { kind: form.kind.value, k: Number(form.k.value), features };
-  if (settings.kind === "category") return settings;
-  return { ...settings, method: form.method.value, practice: form.practice.checked };
+function sliderRow(group, weight) {
+  const slider = html("input", { type: "range", "data-group": group, min: 0, max: 2, step: 0.25 });
+  slider.value = weight;
+  const name = group[0].toUpperCase() + group.slice(1).replaceAll(/[-_]/g, " ");
+  return html("label", {}, GROUP_NAMES[group] ?? name, slider, html("output"));
 }
 
-export function showSettings(screen) {
-  const isTarget = screen.kind === "target";
-  form.kind.value = screen.kind;
-  form.k.value = screen.k;
-  $("method-field").hidden = $("practice-field").hidden = !isTarget;
-  if (isTarget) {
-    form.method.value = screen.method;
-    form.practice.checked = screen.target !== null;
-  }
-  setFeatures(screen.features);
+function fill({ kind = "target", method, k = "", features = {}, practice, internals }) {
+  const options = collection.methods.map((name) => new Option(METHOD_NAMES[name] ?? name, name));
+  form.method.replaceChildren(...options);
+  form.method.value = method ?? collection.methods[0];
+  form.kind.value = kind;
+  form.k.value = k;
+  form.practice.checked = Boolean(practice);
+  form.internals.checked = Boolean(internals);
+  const groups = collection.features.length > 1 ? collection.features : [];
+  $("features").replaceChildren(...groups.map((group) => sliderRow(group, features[group] ?? 1)));
+  $("feature-set").hidden = groups.length === 0;
+  showConsequences();
 }
 
-function setFeatures(weights) {
-  features = weights;
-  const plain = Object.values(features).every((weight) => weight === 1);
-  $("features-label").textContent = plain ? "Features" : "Features: adjusted";
-}
-
-function sliders() {
-  return [...$("features").querySelectorAll("input")];
-}
-
-function showSliders(weights) {
-  const rows = Object.keys(features).map((group) => {
-    const slider = html("input", { type: "range", name: group, min: 0, max: 2, step: 0.25 });
-    slider.value = weights[group] ?? 1;
-    const name = group[0].toUpperCase() + group.slice(1).replaceAll(/[-_]/g, " ");
-    return html("label", {}, name, slider, html("output"));
-  });
-  $("features").replaceChildren(...rows);
-  showReadings();
-}
-
-function showReadings() {
+function showConsequences() {
   for (const { value, nextSibling: reading } of sliders()) {
     reading.textContent = value > 0 ? `${value * 100}%` : "Off";
   }
-  $("apply-features").disabled = sliders().every((slider) => slider.valueAsNumber === 0);
+  const allOff = sliders().length > 0 && sliders().every((slider) => slider.valueAsNumber === 0);
+  $("apply-settings").disabled = allOff;
+  $("method-field").hidden = $("practice-field").hidden = form.kind.value !== "target";
 }
 
-/** `adjust` gets the settings that a search can take on the way; the others call `restart`. */
-export function prepareSettings(collection, { restart, adjust }) {
-  const options = collection.methods.map((name) => new Option(METHOD_NAMES[name] ?? name, name));
-  form.method.replaceChildren(...options);
-  $("settings").onchange = ({ target }) =>
-    target === form.method ? adjust({ method: target.value }) : restart();
-  $("settings").onsubmit = (event) => event.preventDefault();
-  $("show-settings").onclick = () =>
-    $("show-settings").setAttribute("aria-expanded", $("settings").classList.toggle("open"));
+function read() {
+  const isTarget = form.kind.value === "target";
+  const weights = sliders().map((slider) => [slider.dataset.group, slider.valueAsNumber]);
+  return {
+    kind: form.kind.value,
+    method: isTarget ? form.method.value : undefined,
+    k: Number(form.k.value) || undefined,
+    features: Object.fromEntries(weights),
+    practice: isTarget && form.practice.checked,
+    internals: form.internals.checked,
+  };
+}
 
-  $("show-features").hidden = collection.features.length < 2;
-  $("show-features").onclick = () => {
-    showSliders(features);
-    openDialog($("features-dialog"));
+function apply(event) {
+  event.preventDefault();
+  $("advanced").close();
+  const settings = read();
+  const newGame = settings.practice && !here.settings.practice;
+  const target = settings.practice ? here.target : null;
+  revise({ settings, target, ...(newGame && { view: "find", past: [] }) });
+}
+
+export function prepareSettings() {
+  $("show-advanced").onclick = () => {
+    fill(here.settings);
+    openDialog($("advanced"));
   };
-  $("features").oninput = showReadings;
-  $("reset-features").onclick = () => showSliders({});
-  $("apply-features").onclick = () => {
-    setFeatures(Object.fromEntries(sliders().map((slider) => [slider.name, slider.valueAsNumber])));
-    $("features-dialog").close();
-    adjust({ features });
-  };
+  $("reset-settings").onclick = () => fill({});
+  $("settings").oninput = showConsequences;
+  $("settings").onsubmit = apply;
 }

@@ -167,7 +167,7 @@ async function showProgress(wasIndexing = isIndexing()) {
 
 function listen() {
   prepareChooser($("browse"), drawOnItem);
-  acceptPictures($("upload"), collection.max_upload_bytes, drawOnUpload);
+  acceptPictures($("upload"), () => collection.max_upload_bytes, drawOnUpload);
   moveWithArrows($("hits"));
   $("blank").onclick = drawOnBlank;
   $("find").onclick = () => sketch.finish();

@@ -1,12 +1,12 @@
 // Items as tiles, and moving among them with the arrow keys.
 
-import { pictureUrl } from "./api.js";
-import { html, icon } from "./dom.js";
+import { pictureUrl, uploadUrl } from "./api.js";
+import { html, icon, isVisible } from "./dom.js";
 import { shortcut } from "./page.js";
 
 let hasPictures = true;
 
-/** Say whether the collection has pictures; without them, tiles carry names and ids. */
+/** Say whether the collection has pictures; without them, tiles carry names, or else ids. */
 export function usePictures(available) {
   hasPictures = available;
   document.body.classList.toggle("nameplates", !available);
@@ -21,26 +21,41 @@ export function shortName(item) {
   return (hasPictures && item.name.split("/").at(-1)) || nameOf(item);
 }
 
+/** An ISO date, or date and time, as it stands: photos carry local times with no zone. */
+export function dateText(iso, { timeOfDay, ...parts }) {
+  const time = timeOfDay && { hour: "numeric", minute: "2-digit" };
+  const format = { year: "numeric", ...parts, ...time, timeZone: "UTC" };
+  return new Date(iso.includes("T") ? `${iso}Z` : iso).toLocaleString(undefined, format);
+}
+
+export function sizeText({ width, height, bytes }) {
+  const weight = bytes >= 1e6 ? `${(bytes / 1e6).toFixed(1)} MB` : `${Math.ceil(bytes / 1e3)} kB`;
+  return [width && `${width} × ${height}`, bytes && weight].filter(Boolean).join(" · ");
+}
+
 function words(item, remark) {
   const name = html("bdi", {}, shortName(item));
   return html("span", { class: "words" }, name, remark && html("small", {}, remark));
 }
 
-export function picture(item, size) {
+export function picture(item) {
   const frame = html("span", { class: "picture" });
   if (hasPictures) {
     const error = () => frame.replaceChildren(words(item, "Picture unavailable"));
-    frame.append(html("img", { src: pictureUrl(item.id, size), alt: "", draggable: false, error }));
+    const src = item.upload ? uploadUrl(item.upload) : pictureUrl(item.id);
+    const load = () => image.style.setProperty("--ratio", image.naturalWidth / image.naturalHeight);
+    const image = html("img", { src, alt: "", draggable: false, load, error });
+    frame.append(image);
   } else {
-    frame.append(words(item, item.name && `#${item.id}`));
+    frame.append(words(item));
   }
   return frame;
 }
 
 /** A caption's button. Its `key` works while the focus is in its tile. */
-export function tileButton({ label, symbol, key, accent = false }, click) {
+export function tileButton({ label, symbol, key }, click) {
   const attributes = {
-    class: accent ? "button quiet accent" : "button quiet",
+    class: "button quiet",
     title: `${label} (${key.toUpperCase()})`,
     "aria-label": label,
     "data-key": key,
@@ -50,12 +65,8 @@ export function tileButton({ label, symbol, key, accent = false }, click) {
   return html("button", attributes, symbol ? icon(symbol) : label);
 }
 
-export function foundButton(click) {
-  return tileButton({ label: "This is it", key: "f", accent: true }, click);
-}
-
 export function caption(text, { before, after = [] } = {}) {
-  const name = html("bdi", { class: "name clipped" }, text);
+  const name = html("span", { class: "name ending", title: text }, html("bdi", {}, text));
   return html("div", { class: "caption" }, before, name, ...after);
 }
 
@@ -67,7 +78,7 @@ export function tile(item, click, ...parts) {
   return html("div", { class: "tile", "data-id": item.id }, face, ...parts);
 }
 
-/** The round tick in a tile's corner. Keyboard users have Space on the face instead. */
+/** A tile's round tick. Keyboard users have Space on the face instead. */
 export function tickBox(label, click) {
   const attributes = { class: "tick", title: label, "aria-label": label, tabindex: -1, click };
   return html("button", { ...attributes, "aria-pressed": false }, icon("check"));
@@ -93,15 +104,19 @@ function neighbour(faces, from, key) {
   return beyond.sort((a, b) => away(a) - away(b))[0]?.face;
 }
 
+function isEntry(face) {
+  return face.closest(".grid") && face.getBoundingClientRect().bottom > 0;
+}
+
 /** Let arrows move the focus over the tiles of `grid`, and enter it from a heading or dialog. */
 export function moveWithArrows(grid) {
   (grid.closest("dialog") ?? document).addEventListener("keydown", (event) => {
     const key = shortcut(event);
     if (!key?.startsWith("Arrow") || event.target.matches("input")) return;
     if (event.target.closest("dialog") !== grid.closest("dialog")) return;
-    const faces = [...grid.querySelectorAll(".face")];
+    const faces = [...grid.querySelectorAll(".face")].filter(isVisible);
     const from = event.target.closest(".tile")?.querySelector(".face");
-    const next = from ? neighbour(faces, from, key) : faces[0];
+    const next = from ? neighbour(faces, from, key) : faces.find(isEntry);
     if (next) {
       event.preventDefault();
       next.focus();

@@ -3,9 +3,11 @@
 import { html } from "./dom.js";
 import { showProblem } from "./page.js";
 
-export function acceptPictures(button, maxBytes, use) {
+/** `limit` gives the most bytes that the server takes now: 0 if it takes no pictures. */
+export function acceptPictures(button, limit, use) {
   const take = (file) => {
-    if (!file) return;
+    const maxBytes = limit();
+    if (!file || !maxBytes) return;
     if (file.size <= maxBytes) use(file);
     else showProblem(`the file ${file.name} is over the limit of ${maxBytes / 2 ** 20} MiB`);
   };
@@ -24,7 +26,7 @@ export function acceptPictures(button, maxBytes, use) {
   document.addEventListener("dragleave", () => highlight(false));
   document.addEventListener("dragover", (event) => {
     event.preventDefault();
-    highlight(event.dataTransfer.types.includes("Files"));
+    highlight(limit() > 0 && event.dataTransfer.types.includes("Files"));
   });
   document.addEventListener("drop", (event) => {
     event.preventDefault();

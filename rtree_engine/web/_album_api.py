@@ -1,0 +1,129 @@
+"""The routes for looking at pictures: thumbnails, details, originals, gallery and duplicates."""
+
+import mimetypes
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from starlette.exceptions import HTTPException
+from starlette.responses import FileResponse, Response
+from starlette.routing import Route
+
+from rtree_engine.pictures import PictureError, picture_size
+from rtree_engine.web._catalogue import NARROWING, Catalogue
+from rtree_engine.web._fields import MAX_LIST, Fields
+from rtree_engine.web._http import Call, Json, displayable, route
+from rtree_engine.web._thumbnails import asked_picture, send_thumbnail
+
+NEIGHBOURS = 6  # on each side, in time
+MOST_ALIKE = 24  # listed of one group: blank frames can be alike by the thousand
+
+
+class AlbumApi:
+    def __init__(self, catalogue: Catalogue, *, originals: bool) -> None:
+        self._catalogue = catalogue
+        self._album = catalogue.album
+        self._originals = originals
+
+    def routes(self) -> list[Route]:
+        return [
+            route("/api/pictures/{id}", get=partial(send_thumbnail, self._album.thumbnails)),
+            route("/api/pictures/{id}/details", get=self._details),
+            route("/api/pictures/{id}/original", get=self._original),
+            route("/api/gallery", get=self._gallery),
+            route("/api/duplicates", get=self._duplicates),
+            route("/api/facets", get=self._facets),
+        ]
+
+    def _details(self, call: Call) -> Json:
+        with asked_picture(call) as id:
+            details = self._album.details(id)
+            before, after = self._album.around(id, NEIGHBOURS)
+        file = self._file(id)
+        return {
+            **file,
+            "path": displayable(details.path) if self._originals else file["name"],
+            "taken": details.taken and details.taken.isoformat(timespec="seconds"),
+            "from_exif": details.from_exif,
+            "camera": displayable(details.camera),
+            "caption": displayable(details.caption),
+            "has_raw": details.raw is not None,
+            "copies": [self._file(int(other)) for other in details.copies[:MOST_ALIKE]],
+            "before": self._catalogue.items(before),
+            "after": self._catalogue.items(after),
+        }
+
+    def _file(self, id: int) -> Json:
+        """An item, with what tells its file from a duplicate's."""
+        file = self._catalogue.item(id)
+        file.pop("copies", None)
+        with suppress(KeyError, PictureError):
+            details = self._album.details(id)
+            width, height = details.size or (None, None)
+            folder = displayable(details.folder)
+            file |= {"folder": folder, "width": width, "height": height, "bytes": details.bytes}
+        return file
+
+    def _original(self, call: Call) -> Response:
+        if not self._originals:
+            raise HTTPException(
+                403, "originals are sent only by a server with a token: see --token"
+            )
+        which = Fields(call.query, ["file"]).choice("file", ("picture", "raw"), "picture")
+        with asked_picture(call) as id:
+            details = self._album.details(id)
+            path = details.raw if which == "raw" else details.path
+            if path is None or not path.is_file():
+                raise PictureError(f"its {which} file is not there")
+            picture_size(details.path)  # a linked index may name any file in its folder
+        kind = mimetypes.guess_type(path.name)[0] or ""
+        inert = kind.startswith("image/") and "xml" not in kind
+        media_type = kind if inert else "application/octet-stream"
+        return FileResponse(path, media_type=media_type, filename=displayable(path.name))
+
+    def _gallery(self, call: Call) -> Json:
+        fields = Fields(call.query, ("words", *NARROWING, "offset", "k"))
+        page = fields.page(24, MAX_LIST)
+        ids = self._album.gallery(*self._catalogue.narrowing(fields))[::-1]
+        if words := fields.text("words", "").strip():
+            ids = self._best_matches(words, ids)
+        timeline = self._album.timeline()
+        rows = np.isin(timeline.ids, ids[page])
+        dates = dict(zip(timeline.ids[rows].tolist(), timeline.taken[rows].tolist(), strict=True))
+        results = [
+            {**self._catalogue.item(id), "taken": (taken := dates.get(id)) and taken.isoformat()}
+            for id in ids[page].tolist()
+        ]
+        return {"total": len(ids), "results": results}
+
+    def _best_matches(self, words: str, ids: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Those of `ids` that match, the best first. Ties keep their order."""
+        matches = self._catalogue.matches(words)
+        weights = np.array([matches.get(id, 0) for id in ids.tolist()])
+        return ids[np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]]
+
+    def _duplicates(self, call: Call) -> Json:
+        fields = Fields(call.query, (*NARROWING, "offset", "k"))
+        page, narrowing = fields.page(24, 100), self._catalogue.narrowing(fields)
+        groups = self._album.duplicates()
+        if any(narrowing):
+            inside = set(self._album.gallery(*narrowing).tolist())
+            groups = [group for group in groups if not inside.isdisjoint(group)]
+        listed = [
+            {"total": len(group), "items": [self._file(int(id)) for id in group[:MOST_ALIKE]]}
+            for group in groups[page]
+        ]
+        return {"total": len(groups), "groups": listed}
+
+    def _facets(self, call: Call) -> Json:
+        taken = self._album.timeline().taken
+        years, counts = np.unique(taken[~np.isnat(taken)].astype("M8[Y]"), return_counts=True)
+        folders = sorted(self._album.folders().items(), key=lambda each: each[0].split("/"))
+        return {
+            "years": [
+                {"year": year.year, "count": count}
+                for year, count in zip(years.tolist(), counts.tolist(), strict=True)
+            ],
+            "folders": [{"name": displayable(name), "count": count} for name, count in folders],
+        }

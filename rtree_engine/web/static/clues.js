@@ -1,0 +1,96 @@
+// What the user tells the search besides clicks: words, an example, a date and a folder.
+
+import { call } from "./api.js";
+import { collection, noun } from "./collection.js";
+import { $, counted, foreground, html, icon } from "./dom.js";
+import { periodText } from "./filters.js";
+import { go, here } from "./journey.js";
+import { attempt, shortcut } from "./page.js";
+import { keepEarlierPicks, revise, startFrom } from "./rounds.js";
+import { picture, shortName } from "./tiles.js";
+import { acceptPictures } from "./upload.js";
+
+let wordsShown = "";
+let chipsShown = "";
+
+function chip(text, changes, lead) {
+  const label = `Remove ${text}`;
+  const attributes = { title: label, "aria-label": label, click: () => revise(changes) };
+  const name = html("span", { class: "ending" }, html("bdi", {}, text));
+  return html("li", { class: "chip" }, lead, name, html("button", attributes, icon("close")));
+}
+
+function chips({ view, words, example, filter }) {
+  const { folder, ...period } = filter;
+  const worded = words && (view === "find" || view === "gallery");
+  return [
+    worded && chip(`“${words}”`, { words: "" }),
+    example && view === "find" && chip(shortName(example), { example: null }, picture(example)),
+    (period.since || period.until) && chip(periodText(period), { filter: folder ? { folder } : {} }),
+    folder && chip(folder, { filter: period }, icon("folder")),
+  ].filter(Boolean);
+}
+
+function remark({ view, words, example, screen }) {
+  if (view !== "find" || !screen || !(words || example)) return "";
+  if (screen.method && screen.method !== "bayes") return "This method goes by your picks alone.";
+  if (!words || collection.sees_words) return "";
+  if (!screen.matches) return "No name, caption or year matches, but your picks can still find it.";
+  return `${counted(screen.matches, noun())} ${screen.matches === 1 ? "matches" : "match"}.`;
+}
+
+function placeholder() {
+  if (!collection.has_pictures) return "Words in its name";
+  return collection.sees_words ? "Describe the picture" : "A name, folder, caption or year";
+}
+
+export function showClues() {
+  const { view, words, example, filter, setAside, screen } = here;
+  if (words !== wordsShown) $("words").value = wordsShown = words;
+  $("words").placeholder = placeholder();
+  $("upload").hidden = !collection.max_upload_bytes;
+  $("show-filters").hidden = !collection.has_pictures;
+
+  const name = JSON.stringify([view, words, example, filter]);
+  if (name !== chipsShown) $("chips").replaceChildren(...chips(here));
+  chipsShown = name;
+  $("context").hidden = $("chips").children.length === 0;
+  $("remark").textContent = remark(here);
+
+  const finding = view === "find";
+  const listable = words ? collection.has_pictures && screen?.matches > 0 : Boolean(example);
+  $("show-matches").hidden = !(finding && listable);
+  $("show-matches").textContent = words ? "List the matches" : "List the most alike";
+  $("keep-picks").hidden = !finding || setAside.length === 0;
+  $("keep-picks").textContent = `Also use my ${counted(setAside.length, "earlier answer")}`;
+}
+
+function submitWords(event) {
+  event.preventDefault();
+  const words = $("words").value.trim();
+  $("words").blur(); // frees the shortcut keys, and puts a phone's keyboard away
+  if (words === here.words && here.view !== "duplicates" && here.view !== "similar") return;
+  if (words) startFrom({ words, view: here.view === "gallery" ? "gallery" : "find" });
+  else revise({ words });
+}
+
+function useUpload(file) {
+  attempt(document.querySelector("main"), async () => {
+    const { token } = await call("POST", "uploads", file);
+    startFrom({ example: { upload: token, name: file.name } });
+  });
+}
+
+export function prepareClues() {
+  $("words-form").onsubmit = submitWords;
+  $("keep-picks").onclick = keepEarlierPicks;
+  $("show-matches").onclick = () =>
+    go(here.words ? { view: "gallery" } : { view: "similar", likeness: here.example });
+  acceptPictures($("upload"), () => collection.max_upload_bytes, useUpload);
+  document.addEventListener("keydown", (event) => {
+    if (shortcut(event) !== "/" || foreground() !== document.body) return;
+    event.preventDefault();
+    $("words").focus();
+    $("words").select();
+  });
+}

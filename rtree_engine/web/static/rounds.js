@@ -1,0 +1,106 @@
+// The steps of a search, and getting the screen that follows from them.
+
+import { call } from "./api.js";
+import { collection } from "./collection.js";
+import { amend, go, here } from "./journey.js";
+
+const MOST_REPLAYED = 200;
+const NO_ROUNDS = { past: [], setAside: [], screen: null };
+
+let live = null; // the search that the server holds for this tab: {screen, request}
+
+const idsOf = (items) => items.map((item) => item.id);
+
+export function choicesOf(screen) {
+  return screen ? [...screen.shown, screen.previous].filter(Boolean) : [];
+}
+
+/** Answer the screen. No picks means that none is close. */
+export function answer(picks) {
+  if (!here.screen) return; // the screen that was clicked is about to be replaced
+  const past = [...here.past, { screen: here.screen, picks }];
+  go({ view: "find", past, setAside: [], screen: null });
+}
+
+export function returnTo(round) {
+  go({ past: here.past.slice(0, round - 1), screen: here.past[round - 1].screen });
+}
+
+export function undo() {
+  if (here.undoable) history.back();
+  else amend({ past: here.past.slice(0, -1), screen: here.past.at(-1).screen });
+}
+
+export function restart() {
+  go({ view: "find", words: "", example: null, target: null, ...NO_ROUNDS });
+}
+
+/** Start afresh from other words or another example; `keepEarlierPicks` brings the rest back. */
+export function startFrom(changes) {
+  const setAside = here.past.length ? here.past : here.setAside;
+  go({ view: "find", ...NO_ROUNDS, setAside, ...changes });
+}
+
+export function keepEarlierPicks() {
+  go({ past: here.setAside, setAside: [], screen: null });
+}
+
+/** Draw this round again under other terms. The answers so far still count. */
+export function revise(changes) {
+  go({ screen: null, ...changes });
+}
+
+export function goOnFrom(item) {
+  const offered = here.view === "find" && idsOf(choicesOf(here.screen)).includes(item.id);
+  if (offered) answer([item]);
+  else startFrom({ example: item, words: "" });
+}
+
+export function exampleField(example) {
+  return example?.upload ? { upload: example.upload } : { id: example?.id };
+}
+
+function requestFor({ words, example, filter, settings }, k) {
+  const { kind, method, features } = settings;
+  return { kind, method, features, k, words, ...exampleField(example), ...filter, distinct: true };
+}
+
+/** The next screen from the live search, or null if that is no longer where the user is. */
+async function advance({ past, settings }, request) {
+  const { screen, picks } = past.at(-1) ?? {};
+  const inStep = live && screen?.token === live.screen.token && screen.round === live.screen.round;
+  if (!inStep || live.request !== JSON.stringify(request)) return null;
+  // A category search would have to cluster the grown collection again.
+  if (screen.revision !== collection.revision && settings.kind !== "category") return null;
+  const [action, fields] = picks.length ? ["pick", { ids: idsOf(picks) }] : ["skip", {}];
+  const route = `searches/${screen.token}/${action}`;
+  try {
+    live.screen = await call("POST", route, { ...fields, round: screen.round });
+    return live.screen;
+  } catch (error) {
+    if (error.status === 404 || error.status === 409) return null;
+    throw error;
+  }
+}
+
+async function replay({ past, settings, target }, request, columns) {
+  const history = past.slice(-MOST_REPLAYED).map(({ screen, picks }) => ({
+    shown: idsOf(screen.shown),
+    picks: idsOf(picks),
+  }));
+  const practice = Boolean(settings.practice) && !target;
+  const screen = await call("POST", "searches", { ...request, columns, practice, history });
+  if (live) call("DELETE", `searches/${live.screen.token}`).catch(() => {}); // it expires anyway
+  live = { screen, request: JSON.stringify(request) };
+  return screen;
+}
+
+/** Get the screen that the present place lacks, for a grid of `k` tiles in `columns`. */
+export async function drawScreen({ k, columns }) {
+  const place = here;
+  if (place.screen) return;
+  const request = requestFor(place, k);
+  const screen = (await advance(place, request)) ?? (await replay(place, request, columns));
+  if (here !== place) return;
+  amend({ screen: { ...screen, trail: null }, target: place.target ?? screen.target });
+}
