@@ -1,22 +1,26 @@
 """Groups of pictures that are nearly the same: copies, other sizes and qualities, bursts.
 
-Near vectors alone would also join two pictures of one subject, so their sketches must agree too.
+Near vectors alone would join two pictures of one subject, and like sketches alone two plain ones of
+different colours. So a pair is very near in one way, and fairly near in the other.
 """
 
 from collections import defaultdict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtree_engine.pictures._record import TRAITS
 from rtree_engine.pictures._timeline import Ids
-from rtree_engine.regions import IdNotIn, Region
+from rtree_engine.regions import IdIn
 from rtree_engine.session import Session
 
-# As shares of the usual distance between two pictures.
-NEAR, NEAR_WITHOUT_SKETCHES = 0.3, 0.12
-SKETCH_BITS_APART = 10
+# As shares of the usual distance between two pictures, and as bits in which sketches differ.
+VERY_NEAR, FAIRLY_NEAR, NEAR_WITHOUT_SKETCHES = 0.3, 0.75, 0.12
+VERY_LIKE, FAIRLY_LIKE = 3, 10
 MOST_PICTURES = 250_000
+MOST_PAIRS = 200_000
 SAMPLE_SIZE = 128
+SORTED_NEIGHBOURS = 8
 ROWS_AT_ONCE = 4096
 
 
@@ -29,7 +33,7 @@ def find_duplicates(session: Session) -> list[Ids]:
         return []
     # A thousand equal vectors would make half a million pairs, so one stands for them all.
     firsts = first_equals(session, ids)
-    leaders = join(near_pairs(session, ids, IdNotIn(ids[firsts != ids])))
+    leaders = join(near_pairs(session, np.unique(firsts)))
     groups = defaultdict(list)
     for id, first in zip(ids.tolist(), firsts.tolist(), strict=True):
         groups[leaders.get(first, first)].append(id)
@@ -37,30 +41,60 @@ def find_duplicates(session: Session) -> list[Ids]:
     return sorted(found, key=len, reverse=True)
 
 
+def in_blocks(rows: Ids) -> list[Ids]:
+    return np.array_split(rows, len(rows) // ROWS_AT_ONCE + 1)
+
+
 def first_equals(session: Session, ids: Ids) -> Ids:
     """For each item, the first whose vector has the same hash."""
-    blocks = (session.get(ids[at : at + ROWS_AT_ONCE]) for at in range(0, len(ids), ROWS_AT_ONCE))
-    hashes = [hash(vector.tobytes()) for block in blocks for vector in block]
+    hashes = [hash(vector.tobytes()) for block in in_blocks(ids) for vector in session.get(block)]
     _, firsts, kinds = np.unique(hashes, return_index=True, return_inverse=True)
     return ids[firsts[kinds]]
 
 
-def near_pairs(session: Session, ids: Ids, where: Region) -> Ids:
-    """Nearest first."""
+def near_pairs(session: Session, ids: Ids) -> Ids:
+    """Among `ids`: other versions of a picture first, and then the rest, nearest first."""
+    sample = session.get(ids[:: len(ids) // SAMPLE_SIZE + 1])
+    usual = float(np.sqrt(2 * sample.var(axis=0, dtype=np.float64).sum()))
     traits = TRAITS.load(session)
-    sketched = len(traits) == len(ids)
-    sample = session.get(session.sample(SAMPLE_SIZE, where, seed=0))
-    usual = np.sqrt(2 * sample.var(axis=0, dtype=np.float64).sum())
-    radius = usual * (NEAR if sketched else NEAR_WITHOUT_SKETCHES)
+    if len(traits) < len(session):
+        return pairs_within(session, ids, sample, usual * NEAR_WITHOUT_SKETCHES)
+    sketches = traits["sketch"][np.searchsorted(traits["id"], ids)]
+    near = pairs_within(session, ids, sample, usual * VERY_NEAR)
+    near = near[bits_apart(sketches, np.searchsorted(ids, near)) <= FAIRLY_LIKE]
+    versions = []
+    for block in in_blocks(ids[like_sketches(sketches)][:MOST_PAIRS]):
+        gaps = np.linalg.norm(session.get(block[:, 0]) - session.get(block[:, 1]), axis=1)
+        versions.append(block[gaps <= usual * FAIRLY_NEAR])
+    return np.vstack([*versions, near])
+
+
+def pairs_within(session: Session, ids: Ids, sample: NDArray[np.float32], radius: float) -> Ids:
+    """Nearest first."""
+    where = IdIn(ids)
     gaps, nearest = session.knn(session.get(ids), 8, where)
     near = (gaps <= radius) & (nearest != ids[:, None])
     distances, pairs = gaps[near], np.sort([ids[np.nonzero(near)[0]], nearest[near]], axis=0).T
-    pairs = pairs[np.argsort(distances, kind="stable")]
-    if not sketched:
-        return pairs
-    one, other = traits["sketch"][np.searchsorted(ids, pairs.T)]
-    agreed: Ids = pairs[np.bitwise_count(one ^ other) <= SKETCH_BITS_APART]
-    return agreed
+    return pairs[np.argsort(distances, kind="stable")]
+
+
+def bits_apart(sketches: NDArray[np.uint64], pairs: Ids) -> NDArray[np.uint8]:
+    return np.bitwise_count(sketches[pairs[:, 0]] ^ sketches[pairs[:, 1]])
+
+
+def like_sketches(sketches: NDArray[np.uint64]) -> Ids:
+    """Pairs of positions, the likest first.
+
+    Two sketches three bits apart share one of their quarters, so they meet when sorted by it.
+    """
+    found = []
+    for turn in (0, 16, 32, 48):
+        order = np.argsort(sketches << turn | sketches >> (64 - turn) % 64)
+        for step in range(1, SORTED_NEIGHBOURS + 1):
+            pairs = np.stack([order[:-step], order[step:]], axis=1)
+            found.append(np.sort(pairs[bits_apart(sketches, pairs) <= VERY_LIKE]))
+    pairs = np.unique(np.vstack(found), axis=0)
+    return pairs[np.argsort(bits_apart(sketches, pairs), kind="stable")]
 
 
 def join(pairs: Ids) -> dict[int, int]:

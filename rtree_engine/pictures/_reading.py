@@ -1,5 +1,6 @@
 """One pass over files: shares them among workers, and reports progress and skips."""
 
+import os
 from collections.abc import Generator
 from contextlib import closing
 
@@ -19,6 +20,7 @@ class Reading:
         self.progress, self.on_skip = progress, on_skip or log_skip
         self.done = self.total = self.skipped = 0
         self.unreadable: set[File] = set()
+        self.faulty: set[File] = set()  # those of them that were not merely out of reach
 
     def skip(self, name: str, reason: str) -> None:
         self.skipped += 1
@@ -31,11 +33,14 @@ class Reading:
         """Each readable file and what was seen in it, as they come. Close it when done."""
         with closing(_workers.run(job, [file.path for file in files], self.workers)) as outcomes:
             for position, outcome in outcomes:
+                file = files[position]
                 if isinstance(outcome, str):
-                    self.unreadable.add(files[position])
-                    self.skip(files[position].name, outcome)
+                    self.unreadable.add(file)
+                    if os.access(file.path, os.R_OK):
+                        self.faulty.add(file)
+                    self.skip(file.name, outcome)
                 else:
-                    yield files[position], outcome
+                    yield file, outcome
                 self.done += 1
                 if self.progress:
                     self.progress(self.done, self.total)

@@ -53,6 +53,12 @@ class Shelf:
                 if not database.execute(DROP_OLDEST).rowcount:
                     break
 
+    def trim(self) -> None:
+        """Bring it within its size, which may be a new one, counting its journal."""
+        self.put({})
+        with self.attempt():
+            self.connect().execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+
     def discard(self, prefixes: Iterable[bytes]) -> None:
         """Remove the values whose keys begin with any of these."""
         ranges = [(prefix, prefix + b"\xff" * 64) for prefix in prefixes]

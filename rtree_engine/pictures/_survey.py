@@ -116,22 +116,33 @@ class Survey:
         folder = self.holdings.folders[number].path
         return bool(members) and share_present(folder, members) < ENOUGH_PRESENT
 
+    def volumes_of(self, walk: Walk) -> dict[str, str]:
+        """What to record. A place that lacks its files keeps the record it has, or stays without."""
+        number, within = self.holdings.homes[str(walk.root)]
+        folder, scan = self.holdings.folders[number], self.holdings.scans[number]
+        known = {
+            prefix: volume
+            for prefix, volume in (scan.volumes if scan.path == folder.path else {}).items()
+            if (number, prefix) in self.unmounted or (number, prefix) not in self.displaced
+        }
+        prefixes = {"", *(within + each for each in walk.mounts)}
+        if within and volume_of(str(walk.root)) != volume_of(folder.path):
+            prefixes.add(within)
+        new = [
+            each
+            for each in sorted(prefixes - known.keys())
+            if not self.is_unmounted((number, each))
+        ]
+        return known | volumes_under(folder.path, new)
+
     def record(self) -> None:
         """Write the renames, and how and where the folders were found. Needs a transaction."""
         holdings = self.holdings
         for walk in self.walks:
-            number, within = holdings.homes[str(walk.root)]
+            number, _ = holdings.homes[str(walk.root)]
             folder, scan = holdings.folders[number], holdings.scans[number]
             folder.link_targets = sorted(walk.link_targets.union(folder.link_targets))
-            found = volumes_under(folder.path, ["", *(within + each for each in walk.mounts)])
-            if within and (volume := volume_of(str(walk.root))) and volume != found.get(""):
-                found[within] = volume
-            kept = {
-                prefix: volume
-                for prefix, volume in (scan.volumes if scan.path == folder.path else {}).items()
-                if (number, prefix) in self.unmounted or (number, prefix) not in self.displaced
-            }
-            scan.path, scan.volumes = folder.path, found | kept
+            scan.path, scan.volumes = folder.path, self.volumes_of(walk)
             if walk.only is None:
                 scan.exclude, scan.whole = walk.patterns.texts, True
         holdings.move(self.renamed)

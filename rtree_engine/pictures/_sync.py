@@ -87,8 +87,11 @@ class Sync:
         return walk(float("inf"))
 
     def catch_up(self, survey: Survey) -> None:
-        self.describe(in_fair_order(survey.fresh()))
+        fresh = survey.fresh()
+        self.reading.unreadable = self.reading.faulty.intersection(fresh)
+        self.describe(in_fair_order(fresh))
         self.refit(_refit.GROWTH_AT_REST)
+        self.stock.thumbnails.trim()
 
     def recollect(self, survey: Survey) -> None:
         """Describe again the pictures whose descriptors a refit lacked, and have another try."""
@@ -154,7 +157,7 @@ class Sync:
 
     def describe(self, files: list[File]) -> None:
         reading = self.reading
-        files = [file for file in files if file not in reading.unreadable]
+        files = [file for file in files if file not in reading.faulty]
         job = Examiner(self.stock.mix, memory=self.stock.memory)
         if files:
             reading.expect(len(files))
@@ -213,9 +216,13 @@ def in_batches(
                 full, batch = batch, []
                 commit(full)
                 between()
-    finally:
+    except BaseException:
         if batch:
-            commit(batch)
+            with suppress(Exception):  # which would hide the Ctrl-C
+                commit(batch)
+        raise
+    if batch:
+        commit(batch)
 
 
 def in_fair_order(files: list[File]) -> list[File]:

@@ -102,7 +102,7 @@ def test_near_duplicates_are_grouped(index, photos):
     shutil.copy(photos / "a.png", photos / "copy.png")
     with Image.open(photos / "b.png") as picture:
         picture.save(photos / "mailed.jpg", quality=95, subsampling=0)
-        picture.save(photos / "saved.bmp")
+        picture.resize((48, 36)).save(photos / "small.png")
     add_from_folder(index, photos, workers=1)
     groups = [sorted(initials(index, group)) for group in Album(index).duplicates()]
-    assert groups == [["b", "mailed", "saved"], ["a", "copy"]]
+    assert groups == [["b", "mailed", "small"], ["a", "copy"]]
