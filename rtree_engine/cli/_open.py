@@ -4,18 +4,15 @@ import argparse
 import os
 import sys
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
+from rtree_engine._limits import holds_index
 from rtree_engine.cli._arguments import Commands, add_command, path, positive_int
 from rtree_engine.cli._failures import unwinding_when_killed
 from rtree_engine.cli._inputs import add_exclude, add_model
 from rtree_engine.cli._listening import add_listening_options, announce, listen, open_browser
 from rtree_engine.cli._output import counted, progress_bar, warn
-
-if TYPE_CHECKING:
-    from rtree_engine.pictures._library import Library
-
-_THUMBNAIL_MB = 2000
+from rtree_engine.pictures._home import Options
+from rtree_engine.pictures._library import Library
 
 
 def register(commands: Commands) -> None:
@@ -29,7 +26,7 @@ def register(commands: Commands) -> None:
         "--thumbnail-mb",
         metavar="N",
         type=positive_int,
-        default=_THUMBNAIL_MB,
+        default=Options.thumbnail_bytes // 10**6,
         help="disk space for thumbnails (default: %(default)s)",
     )
     add("--workers", metavar="N", type=positive_int, help="cores for pictures (default: all)")
@@ -39,8 +36,8 @@ def register(commands: Commands) -> None:
 
 
 def _open(args: argparse.Namespace) -> None:
-    from rtree_engine.pictures._library import Library, Options
-
+    if folder := next(filter(holds_index, args.folders), None):
+        raise ValueError(f"{folder} is an index, not a folder of photos: 'serve' shows it")
     options = Options(args.index, args.model, args.exclude, args.workers, args.thumbnail_mb * 10**6)
     with (
         unwinding_when_killed(),
@@ -55,7 +52,8 @@ def _open(args: argparse.Namespace) -> None:
             warn(library.hint)
         with progress_bar("describing pictures") as progress:
             library.sync(progress)
-        _summarise(library)
+        found = counted(len(library.index), "picture")
+        warn(f"ready, with {found}, at {page.url} (the index is {library.index.path})")
         library.keep_up()
 
 
@@ -67,9 +65,3 @@ def _is_bare_terminal() -> bool:
         "WAYLAND_DISPLAY",
     }
     return sys.stdout.isatty() and not desktop
-
-
-def _summarise(library: "Library") -> None:
-    pictures = len(library.index)
-    found = counted(pictures, "picture") if pictures else "no readable picture yet"
-    warn(f"ready, with {found}; the index is {library.index.path}")

@@ -1,10 +1,13 @@
-"""`add` for pictures: a folder, single photos, or all that the index was given before."""
+"""What `add` and `knn` do for an index of pictures."""
 
 import argparse
+from functools import cache
+from typing import Any
 
 from rtree_engine import Index
 from rtree_engine.cli._inputs import FILE_OPTIONS, is_picture_folder, refuse_flags, warn_skipped
 from rtree_engine.cli._output import counted, print_outcome, progress_bar, warn
+from rtree_engine.pictures import PictureError, picture_folders, picture_path
 from rtree_engine.pictures._add import add_files, add_from_folder, rescan
 from rtree_engine.pictures._formats import is_picture_file
 from rtree_engine.pictures._reading import Reading
@@ -18,6 +21,7 @@ def means_pictures(args: argparse.Namespace) -> bool:
 
 
 def add_pictures(index: Index, args: argparse.Namespace) -> None:
+    """A folder, single photos, or with no source all that the index was given before."""
     refuse_flags(args, [*FILE_OPTIONS, "replace"], "a folder of pictures")
     if args.model is not None:
         link_model(index, args.model)
@@ -47,3 +51,18 @@ def add_pictures(index: Index, args: argparse.Namespace) -> None:
         {**counts, "items": len(index)},
         as_json=args.json,
     )
+
+
+def add_paths(index: Index, results: list[dict[str, Any]]) -> None:
+    """Give each result of `knn` its pictures' `paths`. A name that is no path stands for itself."""
+
+    @cache
+    def path_of(id: int, name: str) -> str:
+        try:
+            return str(picture_path(index, id))
+        except (KeyError, PictureError):
+            return name
+
+    if picture_folders(index):
+        for result in results:
+            result["paths"] = list(map(path_of, result["ids"], result["names"]))

@@ -29,6 +29,7 @@ from rtree_engine.cli._inputs import (
     refuse_flags,
 )
 from rtree_engine.cli._output import counted, print_json, print_table, progress_bar
+from rtree_engine.cli._photos import add_paths
 from rtree_engine.readers import read_vectors
 
 _METRICS = ["l2", "l1", "cosine", "dot"]
@@ -101,6 +102,7 @@ def _knn(args: argparse.Namespace) -> None:
             {"query": label, "ids": row, "distances": lengths, "names": session.names(row)}
             for label, row, lengths in zip(labels, ids, distances, strict=True)
         ]
+        add_paths(index, results)
     if args.json:
         print_json({"results": results, "page_reads": page_reads})
     else:
@@ -155,10 +157,11 @@ def _weights(text: str, dim: int) -> NDArray[Any]:
 
 
 def _print_neighbours(results: list[dict[str, Any]]) -> None:
-    columns: dict[str, list[object]] = {"query": [], "id": [], "distance": [], "name": []}
+    headings = "id", "distance", "path" if results and "paths" in results[0] else "name"
+    columns: dict[str, list[object]] = {heading: [] for heading in ("query", *headings)}
     for result in results:
         columns["query"] += [result["query"]] * len(result["ids"])
-        for heading in ("id", "distance", "name"):
+        for heading in headings:
             columns[heading] += result[f"{heading}s"]
     if len(results) == 1:
         del columns["query"]
@@ -180,6 +183,6 @@ def _sample(args: argparse.Namespace) -> None:
 
 
 def _print_columns(columns: dict[str, list[object]]) -> None:
-    if not any(columns["name"]):
+    if "name" in columns and not any(columns["name"]):
         del columns["name"]
     print_table(list(columns), zip(*columns.values(), strict=True))

@@ -1,7 +1,7 @@
 """Groups of pictures that are nearly the same: copies, other sizes and qualities, bursts.
 
-Near vectors alone would join two pictures of one subject, and like sketches alone two plain ones of
-different colours. So a pair is very near in one way, and fairly near in the other.
+Near vectors alone would join two pictures of one subject, and like sketches alone two of
+one layout. So a pair is very near in one way, and fairly near in the other.
 """
 
 from collections import defaultdict
@@ -17,6 +17,7 @@ from rtree_engine.session import Session
 # As shares of the usual distance between two pictures, and as bits in which sketches differ.
 VERY_NEAR, FAIRLY_NEAR, NEAR_WITHOUT_SKETCHES = 0.3, 0.75, 0.12
 VERY_LIKE, FAIRLY_LIKE = 3, 10
+LEAST_BITS_SET = 16  # the sketch of a plain picture has fewer, and says nothing
 MOST_PICTURES = 250_000
 MOST_PAIRS = 200_000
 SAMPLE_SIZE = 128
@@ -87,9 +88,10 @@ def like_sketches(sketches: NDArray[np.uint64]) -> Ids:
 
     Two sketches three bits apart share one of their quarters, so they meet when sorted by it.
     """
-    found = []
+    found, telling = [], np.bitwise_count(sketches) >= LEAST_BITS_SET
     for turn in (0, 16, 32, 48):
         order = np.argsort(sketches << turn | sketches >> (64 - turn) % 64)
+        order = order[telling[order]]
         for step in range(1, SORTED_NEIGHBOURS + 1):
             pairs = np.stack([order[:-step], order[step:]], axis=1)
             found.append(np.sort(pairs[bits_apart(sketches, pairs) <= VERY_LIKE]))

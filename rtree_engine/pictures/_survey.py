@@ -117,7 +117,7 @@ class Survey:
         return bool(members) and share_present(folder, members) < ENOUGH_PRESENT
 
     def volumes_of(self, walk: Walk) -> dict[str, str]:
-        """What to record. A place that lacks its files keeps the record it has, or stays without."""
+        """What to record. A place that lacks its files keeps its record, or stays without one."""
         number, within = self.holdings.homes[str(walk.root)]
         folder, scan = self.holdings.folders[number], self.holdings.scans[number]
         known = {

@@ -100,9 +100,14 @@ def test_own_embeddings_have_folders_and_no_dates(photos, tmp_path):
 
 def test_near_duplicates_are_grouped(index, photos):
     shutil.copy(photos / "a.png", photos / "copy.png")
-    with Image.open(photos / "b.png") as picture:
-        picture.save(photos / "mailed.jpg", quality=95, subsampling=0)
-        picture.resize((48, 36)).save(photos / "small.png")
+    patches = np.random.default_rng(0).integers(0, 256, (6, 8, 3), np.uint8)
+    picture = Image.fromarray(patches).resize((160, 120))
+    picture.save(photos / "full.png")
+    picture.save(photos / "mailed.jpg", quality=70)
+    picture.resize((80, 60)).save(photos / "small.png")
+    picture.transpose(Image.Transpose.ROTATE_180).save(photos / "unlike.png")
+    for colour in ("red", "navy"):
+        Image.new("RGB", (64, 48), colour).save(photos / f"{colour}.png")
     add_from_folder(index, photos, workers=1)
     groups = [sorted(initials(index, group)) for group in Album(index).duplicates()]
-    assert groups == [["b", "mailed", "small"], ["a", "copy"]]
+    assert groups == [["full", "mailed", "small"], ["a", "copy"]]

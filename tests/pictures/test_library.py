@@ -11,6 +11,7 @@ import pytest
 from rtree_engine.pictures import (
     PictureError,
     _examine,
+    _home,
     _library,
     _sync,
     _workers,
@@ -18,7 +19,8 @@ from rtree_engine.pictures import (
     picture_path,
 )
 from rtree_engine.pictures._descriptors import choose
-from rtree_engine.pictures._library import Library, Options
+from rtree_engine.pictures._home import Options
+from rtree_engine.pictures._library import Library
 from rtree_engine.pictures._shelf import Shelf
 from tests.pictures.samples import names_of, write
 
@@ -38,8 +40,8 @@ def described(monkeypatch, tmp_path):
     monkeypatch.setattr(_workers, "run", run)
     monkeypatch.setattr(_examine, "encode", lambda *args: calls.append(1) or encode(*args))
     monkeypatch.setattr(_library.lite0, "is_installed", lambda: False)
-    monkeypatch.setattr(_library, "choose", lambda *_: choose("layout"))
-    monkeypatch.setattr(_library, "dimensions", lambda mix: 48)
+    monkeypatch.setattr(_home, "choose", lambda *_: choose("layout"))
+    monkeypatch.setattr(_home, "dimensions", lambda mix: 48)
     monkeypatch.setattr(_library, "user_folders", lambda: (tmp_path / "data", tmp_path / "cache"))
     return calls
 
