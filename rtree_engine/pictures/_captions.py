@@ -48,6 +48,7 @@ BOILERPLATE = re.compile(
     r".*digital camera.{0,3}|sony dsc|default|created with .*|creator: .*|lavc[\d.]+", re.IGNORECASE
 )
 YEAR = re.compile(r"\s*((?:18|19|20)\d\d)")
+XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""")
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -174,7 +175,7 @@ def from_iptc(image: "Image") -> Iterator[Note]:
 
 
 def decoded(data: bytes | str) -> str:
-    """By its byte-order mark, else as UTF-8, else as Windows-1252."""
+    """By its byte-order mark or XML declaration, else as UTF-8, else as Windows-1252."""
     if isinstance(data, str):
         if max(data, default="") > "\xff":
             return data
@@ -182,7 +183,10 @@ def decoded(data: bytes | str) -> str:
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding, "ignore")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "ignore")
+    if declared := XML_ENCODING.match(data):
+        with suppress(LookupError, UnicodeError):
+            return data.decode(declared[1].decode())
+    # Fields of limited length are often cut in mid-character, so a few bad bytes prove nothing.
+    text = data.decode("utf-8", "ignore")
+    bad, good = len(data) - len(text.encode()), len(text) - len(text.encode("ascii", "ignore"))
+    return text.removeprefix("\ufeff") if bad <= good else data.decode("cp1252", "ignore")

@@ -95,6 +95,12 @@ TAKEOUT = {
         ("photo.xmp", XMP.encode(), XMP_WORDS),
         ("photo.jpg.xmp", XMP.encode("utf-16"), XMP_WORDS),
         ("photo.XMP", XMP.encode("utf-8-sig"), XMP_WORDS),
+        (
+            "photo.xmp",
+            b'<?xml version="1.0" encoding="GB18030"?>' + XMP.encode("gb18030"),
+            XMP_WORDS,
+        ),
+        ("photo.txt", "бегемот".encode()[:-1], "2003 бегемо"),
         ("photo.txt", "Crème\r\nbrûlée".encode("cp1252"), "2003 Crème brûlée"),
         ("photo.jpg.json", json.dumps(TAKEOUT).encode(), "2011 Picnic; Gran"),
         ("photo.jpg.json", b"[1, 2", "2003"),

@@ -1,4 +1,5 @@
 import pickle
+import subprocess
 import sys
 
 import numpy as np
@@ -48,6 +49,12 @@ def test_a_missing_extra_is_named(monkeypatch):
     assert not lite0.is_installed()
     with pytest.raises(ModuleNotFoundError, match="'learned' extra"):
         choose("learned")
+
+
+def test_importing_the_package_loads_no_runtime():
+    script = "import sys, rtree_engine.cli, rtree_engine.pictures; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"onnx", "onnxruntime", "tokenizers", "huggingface_hub", "torch"} & set(loaded)
 
 
 def test_fitted_to_one_picture_the_content_alone_sorts_later_ones():
