@@ -42,9 +42,11 @@ def run(settings: Settings) -> Report:
 
 
 @contextmanager
-def opened(scratch: Path, *arguments: object) -> Iterator[tuple[subprocess.Popen[str], str]]:
-    """The command, for a user who has never run it, and its link."""
-    home = tempfile.mkdtemp(dir=scratch)
+def opened(
+    scratch: Path, *arguments: object, home: str | None = None
+) -> Iterator[tuple[subprocess.Popen[str], str]]:
+    """The command and its link. Without a `home`, its user has never run it."""
+    home = home or tempfile.mkdtemp(dir=scratch)
     command = [sys.executable, "-m", "rtree_engine", "open", "--json", "--no-browser", "--port=0"]
     with subprocess.Popen(
         [*command, *map(str, arguments)],

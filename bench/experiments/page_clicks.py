@@ -75,12 +75,10 @@ def folders(settings: Settings) -> dict[str, Path]:
 def click_times(
     browser: Browser, settings: Settings, folder: Path, searches: int, clicks: int
 ) -> list[float]:
-    """The index of a full run is kept in the cache folder, since Corel's takes minutes to make."""
-    index = (
-        settings.scratch if settings.quick else datasets.cache_folder()
-    ) / f"{folder.name}.index"
+    """A full run keeps its indexes in the cache folder, since they take minutes to make."""
+    home = None if settings.quick else str(datasets.cache_folder() / "page-clicks-home")
     rng, times = np.random.default_rng(0), []
-    with opened(settings.scratch, folder, "--index", index) as (process, url):
+    with opened(settings.scratch, folder, home=home) as (process, url):
         if not any("ready, with" in line for line in process.stderr):
             raise RuntimeError("the command ended before it was ready")
         for _ in range(searches):
