@@ -42,7 +42,7 @@ def _open(args: argparse.Namespace) -> None:
     with (
         unwinding_when_killed(),
         Library(args.folders, options, warn) as library,
-        listen(args, library.index, token=True, status=library.status) as page,
+        listen(args, library.index, token=True, status=library.status, album=library.album) as page,
         suppress(KeyboardInterrupt),
     ):
         announce(library.name, page, args, index=library.index.path)

@@ -80,7 +80,8 @@ def pairs_within(session: Session, ids: Ids, sample: NDArray[np.float32], radius
 
 
 def bits_apart(sketches: NDArray[np.uint64], pairs: Ids) -> NDArray[np.uint8]:
-    return np.bitwise_count(sketches[pairs[:, 0]] ^ sketches[pairs[:, 1]])
+    bits: NDArray[np.uint8] = np.bitwise_count(sketches[pairs[:, 0]] ^ sketches[pairs[:, 1]])
+    return bits
 
 
 def like_sketches(sketches: NDArray[np.uint64]) -> Ids:
