@@ -1,5 +1,6 @@
 """An embedded, disk-based R*-tree for exact similarity search and feedback search."""
 
+from rtree_engine._attr import Attr
 from rtree_engine._operators import Neighbors
 from rtree_engine._storage.pool import Stats
 from rtree_engine.errors import CorruptIndexError, FormatVersionError, ReadOnlyError
@@ -10,6 +11,7 @@ from rtree_engine.session import Session
 __version__ = "1.0.0"
 
 __all__ = [
+    "Attr",
     "Ball",
     "Box",
     "Cell",

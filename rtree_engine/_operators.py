@@ -1,14 +1,15 @@
 """The read operators that an index and its sessions share: validate, call, convert."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import _arguments, _weights
-from rtree_engine._arguments import Ids, Seed
+from rtree_engine import _arguments, _keys, _weights
+from rtree_engine._arguments import Ids, Names, Seed
 from rtree_engine._cores import cores
 from rtree_engine._geometry.limits import is_ready
 from rtree_engine._query import sample, select
@@ -17,6 +18,9 @@ from rtree_engine._query.nearest import Nearest
 from rtree_engine._storage.header import Header
 from rtree_engine._storage.reader import Reader
 from rtree_engine._tree import locate, update
+from rtree_engine._tree.attributes import stored
+from rtree_engine._values.catalog import catalog_of
+from rtree_engine._values.names import find
 from rtree_engine.regions import Region, prepare
 
 MAX_WORKERS = 256
@@ -62,7 +66,7 @@ class Operators(ABC):
 
     @property
     def page_count(self) -> int:
-        """The pages in use: nodes, the id map and wide vectors."""
+        """The pages in use: nodes, the id map, wide vectors, attributes and the index of names."""
         return self._header().pages
 
     @property
@@ -91,16 +95,54 @@ class Operators(ABC):
         }
 
     def get(self, ids: Ids) -> NDArray[np.float32]:
-        """The stored vectors, as `(n, dim)`. An absent id raises `KeyError`."""
-        wanted = _arguments.ids(ids)
-        with self._reading() as reader:
-            return locate.vectors_of(reader, wanted)
+        """The stored vectors, as `(n, dim)`, or `(m, k, dim)` for the `(m, k)` ids of a batch.
 
-    def names(self, ids: Ids) -> list[str]:
-        """The text stored with each item, or "". An absent id raises `KeyError`."""
-        wanted = _arguments.ids(ids)
+        An absent id raises `KeyError`.
+        """
+        wanted = _arguments.id_grid(ids)
         with self._reading() as reader:
-            return update.names_of(reader, wanted)
+            return locate.vectors_of(reader, wanted.ravel()).reshape(*wanted.shape, self._dim)
+
+    def names(self, ids: Ids) -> list[Any]:
+        """The text stored with each item, or ""; a list for each row of a batch's 2-D ids.
+
+        An absent id raises `KeyError`.
+        """
+        wanted = _arguments.id_grid(ids)
+        with self._reading() as reader:
+            return _arguments.nested(update.names_of(reader, wanted.ravel()), wanted)
+
+    def find(self, names: Names) -> NDArray[np.int64]:
+        """The id of the item with each name.
+
+        A name that no item has raises `KeyError`, and one that several have `ValueError`.
+        """
+        wanted = _keys.wanted(names)
+        with self._reading() as reader:
+            ids, present = find(reader, wanted)
+        if not present.all():
+            raise KeyError(wanted[int(present.argmin())])
+        return ids
+
+    def attributes(self, ids: Ids, only: Iterable[str] | None = None) -> dict[str, list[Any]]:
+        """A list of the items' values for every attribute, or `only` some; None where unset.
+
+        An absent id raises `KeyError`.
+        """
+        grid = _arguments.id_grid(ids)
+        with self._reading() as reader:
+            update.require_present(reader, grid.ravel())
+            columns = stored(reader, grid.ravel(), [only] if isinstance(only, str) else only)
+        return {name: _arguments.nested(column.values(), grid) for name, column in columns.items()}
+
+    @property
+    def attribute_types(self) -> dict[str, str]:
+        """Each attribute's type: "integer", "float", "boolean", "text", "timestamp" or "list".
+
+        One that has only ever been given None is "empty".
+        """
+        with self._reading() as reader:
+            return catalog_of(reader).types()
 
     def knn(
         self,

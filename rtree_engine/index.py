@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import _arguments, _collection, _metadata
+from rtree_engine import _arguments, _collection, _keys, _metadata
 from rtree_engine._arguments import Ids, Names, PathLike, Vectors
 from rtree_engine._operators import Operators
 from rtree_engine._progress import Progress
@@ -22,6 +22,7 @@ from rtree_engine._tree import locate, update
 from rtree_engine._tree.bulk import Contents, bulk_load
 from rtree_engine._tree.check import find_problems
 from rtree_engine._tree.compact import rewrite
+from rtree_engine._values.columns import Attributes, columns_of
 from rtree_engine.errors import CorruptIndexError
 from rtree_engine.session import Session
 
@@ -68,6 +69,7 @@ class Index(Operators):
         ids: Ids | None = None,
         names: Names | None = None,
         *,
+        attributes: Attributes = None,
         metadata: Mapping[str, bytes] | None = None,
         node_capacity: int | None = None,
         pool_pages: int | None = None,
@@ -77,7 +79,8 @@ class Index(Operators):
 
         Ids default to 0..n-1. A mapped array, or a generator of rows or batches, need not fit in
         memory. `node_capacity` makes nodes smaller than a page allows, for experiments.
-        `progress(done, total)` is called as items are placed.
+        `attributes` maps names to columns of values, or is a data frame. `progress(done, total)`
+        is called as items are placed.
         """
         folder_path, pool_pages = _arguments.path(path), _pool_size(pool_pages)
         if node_capacity is not None:
@@ -90,6 +93,7 @@ class Index(Operators):
                 np.arange(count) if ids is None else _arguments.distinct_ids(ids, count),
                 None if names is None else _arguments.names(names, count),
                 _metadata.records_of(metadata),
+                columns_of(attributes, count),
             )
             bulk_load(folder, Header.empty(dim, node_capacity), contents, progress)
         return cls(folder_path, False, pool_pages)
@@ -180,7 +184,12 @@ class Index(Operators):
             yield self
 
     def insert(
-        self, vectors: Vectors, ids: Ids | None = None, names: Names | None = None
+        self,
+        vectors: Vectors,
+        ids: Ids | None = None,
+        names: Names | None = None,
+        *,
+        attributes: Attributes = None,
     ) -> NDArray[np.int64]:
         """Add one vector or several, atomically, and return their ids.
 
@@ -189,30 +198,55 @@ class Index(Operators):
         rows = np.atleast_2d(_arguments.points(vectors, "vectors", self._dim))
         given = None if ids is None else _arguments.distinct_ids(ids, len(rows)).copy()
         texts = [""] * len(rows) if names is None else _arguments.names(names, len(rows))
+        columns = columns_of(attributes, len(rows))
         with self._store.writing() as draft, self._reading() as reader:
             new = update.fresh_ids(reader, len(rows)) if given is None else given
             present = locate.id_map_values(reader, new)[0]
             if present.any():
                 row = present.argmax()
                 raise ValueError(f"ids has {new[row]} at row {row}, which is already in the index")
-            update.add(draft, reader, rows, new, texts)
+            update.add(draft, reader, rows, new, texts, columns)
         return new
 
-    def upsert(self, vectors: Vectors, ids: Ids, names: Names | None = None) -> None:
-        """Add or replace items, atomically. Without `names`, a replaced item keeps its name."""
-        rows = np.atleast_2d(_arguments.points(vectors, "vectors", self._dim))
-        given = _arguments.distinct_ids(ids, len(rows))
-        texts = None if names is None else _arguments.names(names, len(rows))
-        with self._store.writing() as draft, self._reading() as reader:
-            if texts is None:
-                texts = update.names_of(reader, given, absent_ok=True)
-            update.remove(draft, reader, given)
-            update.add(draft, reader, rows, given, texts)
+    def upsert(
+        self,
+        vectors: Vectors,
+        ids: Ids | None = None,
+        names: Names | None = None,
+        *,
+        attributes: Attributes = None,
+    ) -> NDArray[np.int64]:
+        """Add or replace items, atomically, and return their ids. Without `ids`, `names` match.
 
-    def delete(self, ids: Ids) -> int:
-        """Remove items, atomically, and return how many of them were there."""
-        given = _arguments.ids(ids)
+        A replaced item keeps its name if there are no `names`, and the attributes not given.
+        """
+        rows = np.atleast_2d(_arguments.points(vectors, "vectors", self._dim))
+        given = None if ids is None else _arguments.distinct_ids(ids, len(rows)).copy()
+        texts = None if names is None else _arguments.names(names, len(rows))
+        keys = _keys.distinct(texts) if given is None else ()
+        columns = columns_of(attributes, len(rows))
         with self._store.writing() as draft, self._reading() as reader:
+            if given is None:
+                given = update.ids_for_names(reader, keys)
+            update.replace(draft, reader, rows, given, texts, columns)
+        return given
+
+    def set_attributes(self, ids: Ids, attributes: Attributes) -> None:
+        """Set some attributes of items, atomically; None unsets. An absent id raises `KeyError`."""
+        given = _keys.ordered_ids(ids)
+        columns = columns_of(attributes, len(given))
+        with self._store.writing() as draft, self._reading() as reader:
+            update.set_attributes(draft, reader, given, columns)
+
+    def delete(self, ids: Ids | None = None, *, names: Names | None = None) -> int:
+        """Remove items by id or by name, atomically, and return how many of them were there."""
+        if (ids is None) == (names is None):
+            raise TypeError("delete takes either ids or names")
+        given = None if ids is None else _arguments.ids(ids)
+        keys = () if names is None else _keys.wanted(names)
+        with self._store.writing() as draft, self._reading() as reader:
+            if given is None:
+                given = update.ids_named(reader, keys)
             return update.remove(draft, reader, given)
 
     def compact(self, *, progress: Progress | None = None) -> None:

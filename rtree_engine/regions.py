@@ -1,12 +1,12 @@
-"""Regions: closed sets of items that every read operator takes as `where`."""
+"""Regions: sets of items that every read operator takes as `where`."""
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtree_engine import _arguments, _weights
+from rtree_engine._query import logic
 from rtree_engine._query.constraints import (
     BallConstraint,
     BoxConstraint,
@@ -14,72 +14,123 @@ from rtree_engine._query.constraints import (
     Constraint,
 )
 from rtree_engine._query.idset import IdSet
-from rtree_engine._query.where import Where
+from rtree_engine._query.where import EVERYWHERE, Where
 from rtree_engine._storage.header import Header
 from rtree_engine._storage.reader import Reader
 
 __all__ = ["Ball", "Box", "Cell", "IdIn", "IdNotIn", "Region"]
 
-_EVERYWHERE = Where()
+MAX_NESTING = 64
 
 
 class Region:
-    """The base of all regions. They never change, and `a & b` is their intersection.
+    """The base of all regions. They never change; `a & b`, `a | b` and `~a` make new ones.
 
     A region prepares itself on first use, so one that is kept and reused is the fastest.
     """
 
     _prepared: tuple[object, Where] | None = None
+    _tests_values = False
+    _nesting = 0
 
     def __and__(self, other: "Region") -> "Region":
-        if not isinstance(other, Region):
-            return NotImplemented
-        return _Intersection((*self._parts(), *other._parts()))
+        return _Intersection(self, other) if isinstance(other, Region) else NotImplemented
+
+    def __or__(self, other: "Region") -> "Region":
+        return _Union(self, other) if isinstance(other, Region) else NotImplemented
+
+    def __invert__(self) -> "Region":
+        return _Complement(self)
+
+    def __bool__(self) -> bool:
+        if self._tests_values:
+            raise TypeError(
+                "a test of an attribute is neither true nor false: combine tests with &, | and ~, "
+                "each in parentheses, not with and, or, not, or a chain such as a <= Attr(x) <= b"
+            )
+        return True
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_prepared": None}
 
-    def _parts(self) -> tuple["Region", ...]:
-        return (self,)
-
     def _prepare(self, reader: Reader) -> Where:
-        raise TypeError("where must be a Box, Ball, Cell, IdIn or IdNotIn, or their intersection")
+        raise TypeError("where must be a Box, Ball, Cell, IdIn, IdNotIn or a test of an Attr")
 
 
 def prepare(where: Region | None, reader: Reader) -> Where:
     if where is None:
-        return _EVERYWHERE
+        return EVERYWHERE
     if not isinstance(where, Region):
         raise TypeError(f"where must be a region, such as a Box, not {type(where).__name__}")
-    kind, prepared = reader.header.space or reader.header.dim, where._prepared
+    # A test of values is prepared for one state, and a shape for all that have the same keys.
+    header, prepared = reader.header, where._prepared
+    kind = header if where._tests_values else header.space or header.dim
     if prepared is None or prepared[0] != kind:
         prepared = where._prepared = (kind, where._prepare(reader))
     return prepared[1]
 
 
-class _Intersection(Region):
-    def __init__(self, parts: tuple[Region, ...]) -> None:
-        self._members = parts
+def _one_deeper(nesting: int) -> int:
+    if nesting >= MAX_NESTING:
+        raise ValueError(f"regions may be nested at most {MAX_NESTING} deep")
+    return nesting + 1
+
+
+class _Combination(Region):
+    _sign: str
+    _members: tuple[Region, ...] = ()
+
+    def __init__(self, *parts: Region) -> None:
+        members: tuple[Region, ...] = ()
+        nesting, tests_values = 0, False
+        for part in parts:
+            alike = type(part) is type(self)
+            members += part._members if alike else (part,)  # type: ignore[attr-defined]
+            nesting, tests_values = (
+                max(nesting, part._nesting - alike),
+                tests_values or part._tests_values,
+            )
+        self._members, self._nesting, self._tests_values = (
+            members,
+            _one_deeper(nesting),
+            tests_values,
+        )
 
     def __repr__(self) -> str:
-        return " & ".join(map(repr, self._members))
+        return f" {self._sign} ".join(map(_operand, self._members))
 
-    def _parts(self) -> tuple[Region, ...]:
-        return self._members
+
+def _operand(region: Region) -> str:
+    return f"({region!r})" if isinstance(region, _Combination) else repr(region)
+
+
+class _Intersection(_Combination):
+    _sign = "&"
 
     def _prepare(self, reader: Reader) -> Where:
-        parts = [prepare(part, reader) for part in self._members]
-        included = [part.included for part in parts if part.included is not None]
-        excluded = [part.excluded for part in parts if part.excluded is not None]
-        if len(included) > 1:
-            included = [IdSet(reduce(np.intersect1d, [each.ids for each in included]))]
-        if len(excluded) > 1:
-            excluded = [IdSet(np.unique(np.concatenate([each.ids for each in excluded])))]
-        return Where(
-            tuple(constraint for part in parts for constraint in part.constraints),
-            included[0] if included else None,
-            excluded[0] if excluded else None,
-        )
+        return logic.intersection([prepare(part, reader) for part in self._members])
+
+
+class _Union(_Combination):
+    _sign = "|"
+
+    def _prepare(self, reader: Reader) -> Where:
+        return logic.union([prepare(part, reader) for part in self._members])
+
+
+class _Complement(Region):
+    def __init__(self, inner: Region) -> None:
+        self._inner, self._tests_values = inner, inner._tests_values
+        self._nesting = _one_deeper(inner._nesting)
+
+    def __repr__(self) -> str:
+        return f"~{_operand(self._inner)}"
+
+    def __invert__(self) -> Region:
+        return self._inner
+
+    def _prepare(self, reader: Reader) -> Where:
+        return logic.complement(reader, prepare(self._inner, reader))
 
 
 class _Shape(Region):

@@ -15,12 +15,13 @@ LAYERS = """
     errors _arrays _cores _extras _progress
     _geometry _stored
     _storage
+    _values
     _tree
     _query
     _arguments _limits
-    _collection _weights _metadata
+    _collection _keys _weights _metadata
     regions
-    _operators
+    _attr _operators
     session
     index
     __init__

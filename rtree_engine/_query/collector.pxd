@@ -28,8 +28,8 @@ cdef class Collector:
         """The region's verdict on an item of which nothing is known."""
         return UNDECIDED if self.where.test_count else INSIDE
 
-    cdef inline bint admits(self, int64_t item) noexcept nogil:
-        return not self.where.by_id or self.where.admits(item)
+    cdef inline bint admits(self, int64_t item) except -1 nogil:
+        return not self.where.by_id or self.where.admits(self.reader, item)
 
     cdef void aim(self, const float* points) noexcept nogil
     cdef void start_over(self) noexcept nogil

@@ -48,7 +48,7 @@ cdef class Collector:
             return 0
         if not precedes(self.after, found):
             return 0
-        if verdict != INSIDE and not self.where.contains(vector):
+        if verdict != INSIDE and not self.where.contains(self.reader, item, vector):
             return 0
         if full:
             sift_down(<Found*>self.best.data, self.k, 0, found)

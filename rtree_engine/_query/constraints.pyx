@@ -33,15 +33,23 @@ def _key_of(Header header, point):
 cdef class Constraint:
     def __init__(self, Header header not None):
         self.dim, self.key_dim = header.layout.dim, header.layout.key_dim
-        self.cost = 1
+        self.cost, self.by_vector = 1, True
         self.error = relative_error(self.key_dim) + (KEY_ERROR if header.layout.wide else 0)
 
     cdef bint judge(self, Boxes boxes, uint8_t* verdicts) noexcept nogil:
         """Lower each box's verdict to this constraint's; false once all are outside."""
         return True
 
-    cdef bint contains(self, const float* vector) noexcept nogil:
+    cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:
         return True
+
+    cdef int64_t most(self, Reader reader) except -1:
+        """How many candidates `list_into` would give."""
+        return UNLISTED
+
+    cdef int list_into(self, Reader reader, Buffer out) except -1:
+        """Add a Candidate for every match, and perhaps for other items of the index."""
+        raise NotImplementedError
 
 
 cdef class BallConstraint(Constraint):
@@ -79,7 +87,7 @@ cdef class BallConstraint(Constraint):
             )
         return alive
 
-    cdef bint contains(self, const float* vector) noexcept nogil:
+    cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:
         return sqrt(simd.exact_distance(vector, &self.center[0], NULL, self.dim, 0)) <= self.radius
 
 
@@ -123,7 +131,7 @@ cdef class BoxConstraint(Constraint):
             alive |= lower(verdicts + i, around[i] == OUTSIDE, within[i] == INSIDE)
         return alive
 
-    cdef bint contains(self, const float* vector) noexcept nogil:
+    cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:
         cdef int j
         for j in range(self.dim):
             if not self.low[j] <= vector[j] <= self.high[j]:
@@ -214,7 +222,7 @@ cdef class CellConstraint(Constraint):
     cdef inline double _distance(self, const float* vector, const float* point) noexcept nogil:
         return sqrt(simd.exact_distance(vector, point, self.weights_or_null, self.dim, 0))
 
-    cdef bint contains(self, const float* vector) noexcept nogil:
+    cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:
         cdef double own = self._distance(vector, &self.site[0])
         cdef int rival
         for rival in range(self.rivals.shape[0]):

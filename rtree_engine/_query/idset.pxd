@@ -27,3 +27,6 @@ cdef class IdSet:
 
     cdef bint is_small(self, Reader reader, int share) noexcept
     cdef Subset resolve(self, Reader reader)
+
+
+cdef Subset gather(Reader reader, const int64_t[::1] ids)

@@ -175,6 +175,7 @@ cdef class Sampler:
     cdef bint matches(self, Branch branch, uint32_t rank) except -1 nogil:
         cdef uint8_t[ENTRY_ROOM] verdicts
         cdef const Page* page
+        cdef int64_t item
         cdef int entry
         while self.is_open(&branch):
             if branch.verdict == OUTSIDE or self.reader.is_barren(branch.subtree.page):
@@ -183,8 +184,10 @@ cdef class Sampler:
             page = self.reader.node(NODE_PIN, branch.subtree)
             if not page.level:
                 entry = rank - branch.subtree.first
-                return self.where.admits(leaf_ids(page)[entry]) and (
-                    branch.verdict == INSIDE or self.where.contains(self.reader.vector(page, entry))
+                item = leaf_ids(page)[entry]
+                return self.where.admits(self.reader, item) and (
+                    branch.verdict == INSIDE
+                    or self.where.contains(self.reader, item, self.reader.vector(page, entry))
                 )
             entry = entry_at(page, rank - branch.subtree.first)
             self.where.judge(self.reader, page, branch.verdict, verdicts)

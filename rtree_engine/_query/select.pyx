@@ -7,13 +7,17 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
 from rtree_engine._geometry.buffers cimport new_buffer
-from rtree_engine._query.constraints cimport INSIDE, OUTSIDE, UNDECIDED
+from rtree_engine._query.constraints cimport INSIDE, OUTSIDE, UNDECIDED, Constraint
+from rtree_engine._query.idset cimport gather
 from rtree_engine._query.keeping cimport follow_region
+from rtree_engine._query.shortlist cimport Shortlist, shortlist
 from rtree_engine._storage.page cimport ENTRY_ROOM, leaf_ids
 from rtree_engine._storage.reader cimport NODE_PIN, child_of
 
 cdef enum:
-    LISTED_SHARE = 32
+    LISTED_SHARE = 32    # up to one item in so many are looked up, rather than sought in the leaves
+    POSTED_SHARE = 128   # likewise for the ranks of those that an attribute's test lists
+    FEW = 16
 
 
 cdef Selection collected(Reader reader, Where where, bint with_ids):
@@ -23,7 +27,22 @@ cdef Selection collected(Reader reader, Where where, bint with_ids):
     return selection
 
 
+cdef Shortlist listed_matches(Reader reader, Where where):
+    """The matches by way of postings; None if the tree finds them sooner."""
+    cdef int64_t most = reader.header.items // (LISTED_SHARE if where.test_count else 1)
+    cdef Shortlist found = shortlist(reader, where, max(FEW, most))
+    if found is not None:
+        found.keep_matches(reader)
+    return found
+
+
 def count(Reader reader not None, Where where not None):
+    cdef Constraint source = where.source(reader)
+    if source is not None and where.lists_exactly() and not source.repeats:
+        return source.most(reader)
+    cdef Shortlist found = listed_matches(reader, where)
+    if found is not None:
+        return found.count
     return collected(reader, where, False).total
 
 
@@ -41,6 +60,9 @@ def select_ranks(Reader reader not None, Where where not None):
 
 
 def select_ids(Reader reader not None, Where where not None):
+    cdef Shortlist found = listed_matches(reader, where)
+    if found is not None:
+        return found.ids()
     cdef Selection selection = collected(reader, where, True)
     ids = np.empty(selection.total, np.int64)
     cdef int64_t[::1] out = ids
@@ -77,10 +99,13 @@ cdef class Selection:
         self.runs = new_buffer(sizeof(Run))
         self.ids = new_buffer(sizeof(int64_t)) if with_ids else None
         follow_region(reader, where)
-        if where.included is not None:
+        cdef Shortlist few = shortlist(reader, where, max(FEW, reader.header.items // POSTED_SHARE))
+        if few is not None:
+            self.listed = gather(reader, few.ids())
+        elif where.included is not None:
             if where.included.is_small(reader, LISTED_SHARE):
                 self.listed = where.included.resolve(reader)
-        elif where.excluded is not None:
+        elif where.excluded is not None and not where.filter_count:
             self.holes_are_few = where.excluded.is_small(reader, 2 * reader.layout.leaf_capacity)
 
     cdef int collect_all(self) except -1 nogil:

@@ -1,35 +1,73 @@
-"""A whole region, ready to test pages: its geometric constraints and its id filters."""
+"""A whole region, ready to test pages and items: the intersection of its tests and id sets."""
 
 cimport cython
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 from rtree_engine._geometry.kernels cimport simd
-from rtree_engine._query.constraints cimport INSIDE, OUTSIDE, Boxes, Constraint
+from rtree_engine._query.constraints cimport INSIDE, OUTSIDE, UNDECIDED, UNLISTED, Candidate
 from rtree_engine._storage.page cimport (
-    BOX_ROOM, grid_codes, grid_origin, grid_step, leaf_ids, leaf_words,
+    BOX_ROOM, grid_codes, grid_origin, grid_step, leaf_ids, leaf_slots, leaf_words,
 )
+from rtree_engine._tree.locate cimport Place, place_of
+from rtree_engine._values.entries cimport no_slot
+
+
+cdef Where new_where(tuple constraints, tuple filters, IdSet included, IdSet excluded):
+    cdef Where where = Where.__new__(Where)
+    where._assign(constraints, filters, included, excluded)
+    return where
+
+
+cdef Where filtered_by(Constraint test):
+    if test.by_vector:
+        return new_where((test,), (), None, None)
+    return new_where((), (test,), None, None)
+
+
+cdef PyObject** borrowed(tuple objects) except NULL:
+    """For use without the GIL while the tuple lasts. The caller frees the array."""
+    cdef PyObject** array = <PyObject**>malloc((len(objects) + 1) * sizeof(PyObject*))
+    cdef Py_ssize_t i
+    if not array:
+        raise MemoryError
+    for i in range(len(objects)):
+        array[i] = <PyObject*>objects[i]
+    return array
 
 
 @cython.final
+@cython.no_gc
 cdef class Where:
-    """Never changed once made, so threads may share it."""
+    """Its answers never change, and threads may share it."""
 
-    def __cinit__(self, tuple constraints=(), IdSet included=None, IdSet excluded=None):
-        cdef Constraint constraint
-        self.constraints, self.included, self.excluded = constraints, included, excluded
-        self.by_id = included is not None or excluded is not None
-        self.tests = <PyObject**>malloc((len(constraints) + 1) * sizeof(PyObject*))
-        if not self.tests:
-            raise MemoryError
+    def __init__(self, tuple constraints=(), IdSet included=None, IdSet excluded=None):
+        self._assign(constraints, (), included, excluded)
+
+    cdef int _assign(self, tuple constraints, tuple filters, IdSet included,
+                     IdSet excluded) except -1:
+        cdef int i
+        self.constraints, self.filters = constraints, filters
+        self.included, self.excluded = included, excluded
+        self.test_count, self.filter_count = len(constraints), len(filters)
+        self.conjuncts = len(constraints) + len(filters)
+        self.conjuncts += (included is not None) + (excluded is not None)
+        self.by_id = self.conjuncts > self.test_count
         # In a feedback search the newest constraint excludes the most, so it goes first.
-        for constraint in reversed(constraints):
-            self.tests[self.test_count] = <PyObject*>constraint
-            self.test_count += 1
-            self.cost += constraint.cost
+        self.tests = borrowed(constraints[::-1] + filters if constraints else filters)
+        for i in range(self.test_count):
+            self.cost += (<Constraint>self.tests[i]).cost
+        return 0
 
     def __dealloc__(self):
         free(self.tests)
+
+    cdef bint _passes_filters(self, Reader reader, int64_t item) except -1 nogil:
+        cdef int i
+        for i in range(self.test_count, self.test_count + self.filter_count):
+            if not (<Constraint>self.tests[i]).contains(reader, item, NULL):
+                return False
+        return True
 
     cdef void judge(self, Reader reader, const Page* page, int known,
                     uint8_t* verdicts) noexcept nogil:
@@ -52,10 +90,18 @@ cdef class Where:
             if not (<Constraint>self.tests[i]).judge(boxes, verdicts):
                 return
 
-    cdef bint contains(self, const float* vector) noexcept nogil:
+    cdef void judge_wholly(self, Boxes boxes, uint8_t* verdicts) noexcept nogil:
+        """The verdict of the whole region, which no box can settle if it depends on ids."""
+        cdef int i
+        memset(verdicts, UNDECIDED if self.by_id else INSIDE, boxes.count)
+        for i in range(self.test_count):
+            if not (<Constraint>self.tests[i]).judge(boxes, verdicts):
+                return
+
+    cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:
         cdef int i
         for i in range(self.test_count):
-            if not (<Constraint>self.tests[i]).contains(vector):
+            if not (<Constraint>self.tests[i]).contains(reader, item, vector):
                 return False
         return True
 
@@ -68,12 +114,64 @@ cdef class Where:
         for entry in range(leaf.count):
             if members[entry] == OUTSIDE:
                 continue
-            if self.by_id and not self.admits(leaf_ids(leaf)[entry]):
+            if self.by_id and not self.admits(reader, leaf_ids(leaf)[entry]):
                 members[entry] = barren = False
-            elif members[entry] == INSIDE or self.contains(reader.vector(leaf, entry)):
+            elif members[entry] == INSIDE or self.contains(
+                reader, leaf_ids(leaf)[entry], reader.vector(leaf, entry)
+            ):
                 members[entry], barren = True, False
             else:
                 members[entry] = False
         if barren and number and reader.barren is not None:
             reader.barren.add(number)
         return 0
+
+    cdef Constraint source(self, Reader reader):
+        """The test that lists the fewest candidates; None if none lists fewer than `included`."""
+        cdef int64_t least = UNLISTED if self.included is None else self.included.members.size
+        cdef int64_t count
+        cdef Constraint best = None
+        cdef int i
+        for i in range(self.test_count + self.filter_count):
+            count = (<Constraint>self.tests[i]).most(reader)
+            if count < least:
+                best, least = <Constraint>self.tests[i], count
+        return best
+
+    cdef int64_t most(self, Reader reader) except -1:
+        """As a Constraint's, like the two that follow."""
+        cdef Constraint source = self.source(reader)
+        if source is not None:
+            return source.most(reader)
+        return UNLISTED if self.included is None else self.included.members.size
+
+    cdef int list_into(self, Reader reader, Buffer out) except -1:
+        cdef Constraint source = self.source(reader)
+        cdef Place place
+        cdef int64_t item
+        if source is not None:
+            return source.list_into(reader, out)
+        for item in self.included.ids.tolist():
+            if place_of(reader, item, &place):
+                (<Candidate*>out.append())[0] = Candidate(
+                    item, leaf_slots(place.leaf)[place.entry] if reader.layout.wide else no_slot()
+                )
+        return 0
+
+    cdef bint lists_exactly(self) noexcept:
+        return self.conjuncts == 1 and (
+            self.included is not None
+            or self.excluded is None and (<Constraint>self.tests[0]).lists_exactly
+        )
+
+    cdef Where without(self, Constraint test):
+        if self.conjuncts == 1:
+            return EVERYWHERE
+        return new_where(
+            tuple([each for each in self.constraints if each is not test]),
+            tuple([each for each in self.filters if each is not test]),
+            self.included, self.excluded,
+        )
+
+
+EVERYWHERE = Where()

@@ -1,3 +1,5 @@
+from typing import Any
+
 from rtree_engine._geometry.keys import KeySpace
 
 FORMAT_VERSION: int
@@ -25,6 +27,7 @@ class Header:
     value_root: int
     value_height: int
     space: KeySpace | None
+    catalog: Any
     @staticmethod
     def empty(dim: int, node_capacity: int | None) -> Header: ...
     @staticmethod

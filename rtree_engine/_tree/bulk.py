@@ -1,10 +1,12 @@
 """The bulk load: writes a whole index into a folder's scratch file, in bounded memory."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +22,9 @@ from rtree_engine._tree.coding import CodePacker
 from rtree_engine._tree.pack import Packer
 from rtree_engine._tree.partition import order_rows, widest_axis
 from rtree_engine._tree.plan import Plan
+from rtree_engine._values.column import Column
+from rtree_engine._values.entries import NO_SLOT
+from rtree_engine._values.load import GivenValues, StoredValues, load_tree
 
 Rows = NDArray[np.integer[Any]]
 
@@ -36,6 +41,7 @@ class Contents:
     ids: NDArray[np.int64]
     names: Iterable[str] | None
     metadata: Iterable[tuple[bytes, bytes]]
+    attributes: Mapping[str, Column] | StoredValues = field(default_factory=dict)
 
 
 def blocks(count: int, dim: int) -> Iterator[slice]:
@@ -65,6 +71,9 @@ def bulk_load(
     count = len(ids)
     report = progress or (lambda done, total: None)
     report(0, count)
+    given = contents.attributes
+    attributes = given if isinstance(given, StoredValues) else GivenValues(given)
+    slots = np.full(count if attributes.catalog.tags else 0, NO_SLOT, np.uint32)
     with closing(ScratchFile(folder)) as file:
 
         def put_record(key: bytes, value: bytes) -> None:
@@ -87,17 +96,30 @@ def bulk_load(
                 placed = rows[order[block]]
                 values[placed] = packer.add_items(run, order[block], ids[placed])
                 if header.wide:
+                    if len(slots):
+                        slots[placed] = np.arange(header.slots, header.items)
                     whole = _floats(vectors[placed])
                     packer.add_vectors(whole)
                     codes.add(whole, ids[placed])
                 report(header.items, count)
         codes.finish()
+        if len(slots):
+            held = attributes.holders(ids)
+            slots[~held] = NO_SLOT
+            if not header.wide:
+                _copy_into_slots(packer, vectors, np.flatnonzero(held), slots)
+        packer.close_vector_page()
 
+        hashes = array("I")
         for row, name in enumerate(contents.names or ()):
             if name:
-                put_record(records.name_key(int(ids[row])), records.encode_text(name))
+                encoded = records.encode_text(name)
+                put_record(records.name_key(int(ids[row])), encoded)
+                hashes.append(crc32(encoded))
                 values[row] |= NAMED
-                header.names += 1
+        header.names = len(hashes)
+        strings = attributes.strings(ids, slots) if len(slots) else ()
+        load_tree(header, file.put, attributes.catalog, strings, ids[values >= NAMED], hashes)
         if not (ids[1:] > ids[:-1]).all():
             ascending = np.argsort(ids)
             ids, values = ids[ascending], values[ascending]
@@ -108,6 +130,15 @@ def bulk_load(
             header.metadata_records += 1
         put_record(records.HEADER, header.encode())
         file.finish()
+
+
+def _copy_into_slots(
+    packer: Packer, vectors: NDArray[Any], rows: Rows, slots: NDArray[np.uint32]
+) -> None:
+    """For narrow items with attributes: see copies.pyx."""
+    slots[rows] = np.arange(len(rows))
+    for block in blocks(len(rows), vectors.shape[1]):
+        packer.add_vectors(_floats(vectors[rows[block]]))
 
 
 def _floats(block: NDArray[Any]) -> NDArray[np.float32]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from rtree_engine._storage import records
 from rtree_engine._storage.page import NAMED
 from rtree_engine._storage.reader import Reader
 from rtree_engine._tree import check_codes, inspect
+from rtree_engine._tree.check_values import ValueChecker
 from rtree_engine._tree.inspect import NodeView
 from rtree_engine.errors import CorruptIndexError
 
@@ -25,9 +27,12 @@ def find_problems(reader: Reader) -> list[str]:
     checker.id_page(header.id_root, header.id_height - 1, -(1 << 63), 1 << 63)
     checker.vector_pages()
     checker.code_pages()
+    values = ValueChecker(checker)
+    values.pages()
     # The totals mean nothing if part of the index could not be read.
     if not checker.incomplete:
-        for totals in (checker.id_map, checker.slots_in_use, checker.stored_keys):
+        contents = partial(values.contents, _joined(checker.mapped_ids, np.int64))
+        for totals in (checker.id_map, contents, checker.slots_in_use, checker.stored_keys):
             with checker.noting_damage():
                 totals()
     problems = list(dict.fromkeys(checker.problems))

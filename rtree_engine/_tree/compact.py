@@ -10,6 +10,7 @@ from rtree_engine._storage.reader import Reader
 from rtree_engine._tree import locate
 from rtree_engine._tree.bulk import Contents, blocks, bulk_load, spill
 from rtree_engine._tree.update import names_of
+from rtree_engine._values.load import StoredValues
 from rtree_engine.errors import CorruptIndexError
 
 
@@ -44,6 +45,7 @@ def rewrite(folder: Folder, reader: Reader, progress: Progress | None) -> int:
             ids,
             (name for block in blocks(old.items, 64) for name in names_of(reader, ids[block])),
             ((key, value_of(key)) for key in keys),
+            StoredValues(reader),
         )
         bulk_load(folder, header, contents, progress)
         folder.replace()

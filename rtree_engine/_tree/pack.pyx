@@ -78,7 +78,7 @@ cdef class Packer:
         return leaves.base
 
     def add_vectors(self, const float[:, ::1] vectors):
-        """Take the next wide vectors, in the same order as their keys."""
+        """Take the vectors of the next slots."""
         cdef const float* values = &vectors[0, 0]
         cdef int64_t length, left = vectors.shape[0] * vectors.shape[1]
         self.header.slots += vectors.shape[0]
@@ -89,12 +89,14 @@ cdef class Packer:
             set_floats(<Page*><char*>self.vector_page, self.floats_filled, values, length)
             values, left = values + length, left - length
             self.floats_filled += length
-            if self.floats_filled == PAGE_FLOATS or (
-                not left and self.header.slots == self.plan.items
-            ):
-                self._write(self.vector_page, vector_page_number(self.vector_pages))
-                self.vector_pages, self.floats_filled = self.vector_pages + 1, 0
-                self.header.pages += 1
+            if self.floats_filled == PAGE_FLOATS:
+                self.close_vector_page()
+
+    def close_vector_page(self):
+        if self.floats_filled:
+            self._write(self.vector_page, vector_page_number(self.vector_pages))
+            self.vector_pages, self.floats_filled = self.vector_pages + 1, 0
+            self.header.pages += 1
 
     def add_id_map(self, ids, values):
         """Write the id map, from all ids in ascending order and their values."""

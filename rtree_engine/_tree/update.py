@@ -1,6 +1,6 @@
-"""Whole writes on a draft: items together with their names and, for wide vectors, their keys."""
+"""Whole writes on a draft: items together with their names, attributes and keys."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,15 +10,24 @@ from rtree_engine._storage import records
 from rtree_engine._storage.header import MAX_ITEMS
 from rtree_engine._storage.reader import Reader
 from rtree_engine._storage.snapshot import Draft
-from rtree_engine._tree import locate
+from rtree_engine._tree import attributes, locate
 from rtree_engine._tree.bulk import blocks
 from rtree_engine._tree.delete import delete_items
 from rtree_engine._tree.insert import insert_items
 from rtree_engine._tree.inspect import read_id_page
+from rtree_engine._values.column import Column
+from rtree_engine._values.names import change_names, find, upgrade
+from rtree_engine._values.rewrite import ADDED, REMOVED
 from rtree_engine.errors import CorruptIndexError
 
 #: A basis fitted on fewer wide vectors than this is fitted again when there are this many.
 ENOUGH_TO_FIT = 512
+
+
+def require_present(reader: Reader, ids: NDArray[np.int64]) -> None:
+    present = locate.id_map_values(reader, ids)[0]
+    if not present.all():
+        raise KeyError(int(ids[present.argmin()]))
 
 
 def names_of(reader: Reader, ids: NDArray[np.int64], *, absent_ok: bool = False) -> list[str]:
@@ -54,9 +63,12 @@ def fresh_ids(reader: Reader, count: int) -> NDArray[np.int64]:
 
 
 def remove(draft: Draft, reader: Reader, ids: NDArray[np.int64]) -> int:
+    attributes.forget(reader, ids)
     removed, named = delete_items(reader, ids)
     draft.header.revision += removed > 0
-    draft.records.update(dict.fromkeys(map(records.name_key, named)))
+    keys = list(map(records.name_key, named))
+    change_names(reader, named, (draft.record(key) or b"" for key in keys), REMOVED)
+    draft.records.update(dict.fromkeys(keys))
     return removed
 
 
@@ -66,6 +78,7 @@ def add(
     vectors: NDArray[np.float32],
     ids: NDArray[np.int64],
     names: Sequence[str],
+    columns: Mapping[str, Column],
 ) -> None:
     """Add items whose ids are absent."""
     header = draft.header
@@ -80,9 +93,54 @@ def add(
         parts = [header.space.keys(vectors[block]) for block in blocks(*vectors.shape)]
         keys = np.concatenate([np.empty((0, header.key_dim), np.float32), *parts])
     insert_items(reader, vectors, keys, ids, np.array([bool(name) for name in names], np.uint8))
-    for item, name in zip(ids.tolist(), names, strict=True):
-        if name:
-            draft.records[records.name_key(item)] = records.encode_text(name)
+    pairs = zip(ids.tolist(), names, strict=True)
+    named = {item: records.encode_text(name) for item, name in pairs if name}
+    draft.records.update(zip(map(records.name_key, named), named.values(), strict=True))
+    change_names(reader, list(named), named.values(), ADDED)
+    if columns:
+        attributes.assign(reader, ids, columns)
+
+
+def replace(
+    draft: Draft,
+    reader: Reader,
+    vectors: NDArray[np.float32],
+    ids: NDArray[np.int64],
+    names: Sequence[str] | None,
+    columns: Mapping[str, Column],
+) -> None:
+    """Add items, which keep from those that they replace whatever is not given."""
+    if columns:
+        attributes.declare(reader, columns)  # while the old values still fix the types
+    kept = attributes.stored(reader, ids)
+    if names is None:
+        names = names_of(reader, ids, absent_ok=True)
+    remove(draft, reader, ids)
+    add(draft, reader, vectors, ids, names, {**kept, **columns})
+
+
+def set_attributes(
+    draft: Draft, reader: Reader, ids: NDArray[np.int64], columns: Mapping[str, Column]
+) -> None:
+    require_present(reader, ids)
+    attributes.assign(reader, ids, columns)
+    draft.header.revision += len(ids) > 0 and len(columns) > 0
+
+
+def ids_named(reader: Reader, names: Sequence[str]) -> NDArray[np.int64]:
+    """The items of the reader's draft that have these names."""
+    upgrade(reader)
+    ids, present = find(reader, names)
+    return ids[present]
+
+
+def ids_for_names(reader: Reader, names: Sequence[str]) -> NDArray[np.int64]:
+    """The id of the item of each name in the reader's draft, or a fresh one if there is none."""
+    upgrade(reader)
+    ids, present = find(reader, names)
+    if not present.all():
+        ids[~present] = fresh_ids(reader, int(np.count_nonzero(~present)))
+    return ids
 
 
 def _refit(draft: Draft, reader: Reader, coming: NDArray[np.float32]) -> None:
@@ -90,9 +148,10 @@ def _refit(draft: Draft, reader: Reader, coming: NDArray[np.float32]) -> None:
     header = draft.header
     ids = locate.ids_at(reader, np.arange(1, header.items + 1))
     vectors, names = locate.vectors_of(reader, ids), names_of(reader, ids)
+    columns = attributes.stored(reader, ids)
     remove(draft, reader, ids)
     sample = np.concatenate([vectors, coming[sample_rows(*coming.shape)]])
     draft.records[records.BASIS] = header.set_space(
         KeySpace.fit(sample, header.key_dim), len(sample)
     )
-    add(draft, reader, vectors, ids, names)
+    add(draft, reader, vectors, ids, names, columns)

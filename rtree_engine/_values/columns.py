@@ -1,0 +1,200 @@
+"""Turns the attributes that users pass into columns, or says which attribute and row is wrong."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtree_engine._storage.records import encode_text
+from rtree_engine._values.column import (
+    EARLIEST,
+    EMPTY_LIST,
+    HOLDINGS,
+    LATEST,
+    SEPARATOR,
+    Column,
+    microseconds,
+)
+from rtree_engine._values.entries import (
+    BOOLEAN,
+    EMPTY,
+    FLOAT,
+    INTEGER,
+    LIST,
+    TEXT,
+    TIMESTAMP,
+    UTC_TIMESTAMP,
+)
+
+#: A mapping from names to columns, a data frame, or a mapping for each item.
+Attributes = Any
+
+MAX_NAME_BYTES = 256
+MAX_TEXT_BYTES = 1 << 20
+
+_KINDS_BY_TYPE: list[tuple[Any, int]] = [
+    (bool | np.bool_, BOOLEAN),
+    (np.timedelta64, -1),
+    (Integral, INTEGER),
+    (Real | Decimal, FLOAT),
+    (str | os.PathLike, TEXT),
+    (date | np.datetime64, TIMESTAMP),
+    (list | tuple | set | frozenset | np.ndarray, LIST),
+]
+
+
+@cache
+def kind_of(cls: Any) -> int:
+    """EMPTY for the types that stand for a missing value, and -1 for those we cannot store."""
+    if cls.__name__ in ("NoneType", "NAType", "NaTType", "MaskedConstant"):
+        return EMPTY
+    return next((kind for types, kind in _KINDS_BY_TYPE if issubclass(cls, types)), -1)
+
+
+def columns_of(attributes: Attributes, count: int) -> dict[str, Column]:
+    columns = {}
+    for name, values in () if attributes is None else _named_columns(attributes):
+        if not isinstance(name, str):
+            raise TypeError(f"an attribute's name must be a str, not {name!r:.60}")
+        if not 0 < len(encode_text(name)) <= MAX_NAME_BYTES:
+            raise ValueError(f"the attribute name {name!r:.60} must be 1 to {MAX_NAME_BYTES} bytes")
+        column = column_of(values, f"the attribute {name!r}", count)
+        if len(column) != count:
+            raise ValueError(
+                f"the attribute {name!r} has {len(column):,} values for {count:,} items"
+            )
+        columns[str(name)] = column
+    return columns
+
+
+def _named_columns(attributes: Attributes) -> Iterable[tuple[object, Any]]:
+    if isinstance(attributes, Mapping):
+        return attributes.items()
+    if isinstance(attributes, list | tuple) and all(isinstance(x, Mapping) for x in attributes):
+        keys = dict.fromkeys(key for row in attributes for key in row)
+        return ((key, [row.get(key) for row in attributes]) for key in keys)
+    if isinstance(attributes, np.ndarray):
+        names = attributes.dtype.names
+    else:
+        names = getattr(attributes, "column_names", None) or getattr(attributes, "columns", None)
+    if names is None:
+        raise TypeError(
+            "attributes must be a mapping from names to columns, a data frame or a list of "
+            f"mappings, not {type(attributes).__name__}"
+        )
+    names = list(names)
+    if len(set(names)) < len(names):
+        raise ValueError(f"attributes has two columns called {max(names, key=names.count)!r}")
+    return ((name, attributes[name]) for name in names)
+
+
+def column_of(values: Any, what: str, count: int) -> Column:
+    """A lone value stands for `count` of itself. `what` names the values in errors."""
+    if isinstance(values, Column):
+        return values
+    if kind_of(values.__class__) not in (LIST, -1):
+        return _of_objects([values], what).take(np.zeros(count, np.intp))
+    if isinstance(values, bytes | Mapping) or not isinstance(values, Iterable):
+        raise TypeError(f"{what} must be a list of values, not {type(values).__name__}")
+    if isinstance(values, set | frozenset) and count > 1:
+        raise TypeError(f"{what} must be in the order of the items, and a set has no order")
+    if isinstance(getattr(values, "dtype", None), np.dtype):
+        array = np.asanyarray(values)
+        if array.ndim == 1 and array.dtype.kind in "biufM":
+            return _of_array(np.asarray(array), ~np.ma.getmaskarray(array), what)
+    for method in ("to_pylist", "to_list", "tolist"):
+        if hasattr(values, method):
+            return column_of(getattr(values, method)(), what, count)
+    return _of_objects(list(values), what)
+
+
+def _refuse(wrong: NDArray[np.bool_], values: Any, what: str, rule: str) -> None:
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise ValueError(f"{what} has {values[row]!s:.60} at row {row}: {rule}")
+
+
+def _of_array(array: NDArray[Any], present: NDArray[np.bool_], what: str) -> Column:
+    kind = {"b": BOOLEAN, "f": FLOAT, "M": TIMESTAMP}.get(array.dtype.kind, INTEGER)
+    present = present & (array == array)
+    if not present.any():
+        return Column.unset(EMPTY, len(array))
+    if array.dtype.kind == "u":
+        _refuse(present & (array >= 1 << 63), array, what, "integers must fit 64 signed bits")
+    if kind == TIMESTAMP:
+        years = array.astype("M8[Y]").astype(np.int64) + 1970
+        _refuse(present & ((years < 1) | (years > 9999)), array, what, "years run from 1 to 9999")
+        array = array.astype("M8[us]")
+    return Column.of_numbers(kind, present, array)
+
+
+def _of_objects(values: list[Any], what: str) -> Column:
+    kinds = {cls: kind_of(cls) for cls in set(map(type, values))}
+    row_kinds = np.fromiter(map(kinds.__getitem__, map(type, values)), np.int8, len(values))
+    for row in np.flatnonzero((row_kinds == FLOAT) | (row_kinds == TIMESTAMP)).tolist():
+        if values[row] != values[row]:
+            row_kinds[row] = EMPTY
+    present = row_kinds != EMPTY
+    if not present.any():
+        return Column.unset(EMPTY, len(values))
+    if (row_kinds == FLOAT).any():
+        for row in np.flatnonzero(row_kinds == INTEGER).tolist():
+            if abs(int(values[row])) <= 1 << 53:
+                row_kinds[row] = FLOAT
+    first = int(present.argmax())
+    kind = int(row_kinds[first])
+    wrong = (row_kinds < 0) | (present & (row_kinds != kind))
+    if wrong.any():
+        row = int(wrong.argmax())
+        rule = "values are integers, floats, booleans, text, timestamps or lists of text"
+        if row_kinds[row] > 0:
+            rule = f"row {first} makes it hold {HOLDINGS[kind]}"
+        raise TypeError(f"{what} has {values[row]!r:.60} at row {row}: {rule}")
+    if not present.all():
+        values = [v if p else values[first] for v, p in zip(values, present.tolist(), strict=True)]
+    if kind in (TEXT, LIST):
+        return _of_texts(values, present, kind, what)
+    if kind == TIMESTAMP:
+        return _of_moments(values, present, what)
+    if kind == INTEGER and not -(1 << 63) <= min(values) <= max(values) < 1 << 63:
+        wrong = np.array([not -(1 << 63) <= value < 1 << 63 for value in values])
+        _refuse(wrong & present, values, what, "integers must fit 64 signed bits")
+    return Column.of_numbers(kind, present, np.array(values, float if kind == FLOAT else np.int64))
+
+
+def _of_moments(values: list[Any], present: NDArray[np.bool_], what: str) -> Column:
+    if all(isinstance(value, np.datetime64) for value in values):
+        return _of_array(np.array(values), present, what)
+    moments = [v.astype("M8[us]").item() if isinstance(v, np.datetime64) else v for v in values]
+    counts = np.array([microseconds(v) if isinstance(v, date) else v for v in moments], np.int64)
+    outside = (counts < EARLIEST) | (counts > LATEST)
+    _refuse(outside & present, values, what, "years run from 1 to 9999")
+    zoned = isinstance(moments[0], datetime) and moments[0].utcoffset() is not None
+    return Column.of_numbers(UTC_TIMESTAMP if zoned else TIMESTAMP, present, counts)
+
+
+def _of_texts(values: list[Any], present: NDArray[np.bool_], kind: int, what: str) -> Column:
+    if kind == LIST:
+        values = [_encoded_list(value, what, row) for row, value in enumerate(values)]
+    places = {value: place for place, value in enumerate(dict.fromkeys(values))}
+    words = np.fromiter(map(places.__getitem__, values), np.uint64, len(values))
+    texts = list(places) if kind == LIST else [encode_text(os.fsdecode(text)) for text in places]
+    if max(map(len, texts)) > MAX_TEXT_BYTES:
+        long = np.array([len(text) > MAX_TEXT_BYTES for text in texts])[words]
+        row = (long & present).argmax()
+        raise ValueError(f"{what} is over {MAX_TEXT_BYTES:,} bytes long at row {row}")
+    return Column(kind, present, words, texts)
+
+
+def _encoded_list(members: Sequence[Any], what: str, row: int) -> bytes:
+    if getattr(members, "ndim", 1) != 1 or not all(isinstance(text, str) for text in members):
+        raise TypeError(f"{what} has {members!r:.60} at row {row}: a list may hold only text")
+    if isinstance(members, set | frozenset):
+        members = sorted(members)
+    return SEPARATOR.join(map(encode_text, members)) if len(members) else EMPTY_LIST
