@@ -11,8 +11,6 @@ from rtree_engine.cli._failures import unwinding_when_killed
 from rtree_engine.cli._inputs import add_exclude, add_model
 from rtree_engine.cli._listening import add_listening_options, announce, listen, open_browser
 from rtree_engine.cli._output import counted, progress_bar, warn
-from rtree_engine.pictures._home import Options
-from rtree_engine.pictures._library import Library
 
 
 def register(commands: Commands) -> None:
@@ -26,7 +24,7 @@ def register(commands: Commands) -> None:
         "--thumbnail-mb",
         metavar="N",
         type=positive_int,
-        default=Options.thumbnail_bytes // 10**6,
+        default=2000,
         help="disk space for thumbnails (default: %(default)s)",
     )
     add("--workers", metavar="N", type=positive_int, help="cores for pictures (default: all)")
@@ -36,6 +34,9 @@ def register(commands: Commands) -> None:
 
 
 def _open(args: argparse.Namespace) -> None:
+    from rtree_engine.pictures._home import Options
+    from rtree_engine.pictures._library import Library
+
     if folder := next(filter(holds_index, args.folders), None):
         raise ValueError(f"{folder} is an index, not a folder of photos: 'serve' shows it")
     options = Options(args.index, args.model, args.exclude, args.workers, args.thumbnail_mb * 10**6)

@@ -7,14 +7,11 @@ from typing import Any
 from rtree_engine import Index
 from rtree_engine.cli._inputs import FILE_OPTIONS, is_picture_folder, refuse_flags, warn_skipped
 from rtree_engine.cli._output import counted, print_outcome, progress_bar, warn
-from rtree_engine.pictures import PictureError, picture_folders, picture_path
-from rtree_engine.pictures._add import add_files, add_from_folder, rescan
-from rtree_engine.pictures._formats import is_picture_file
-from rtree_engine.pictures._reading import Reading
-from rtree_engine.pictures._transform import link_model
 
 
 def means_pictures(args: argparse.Namespace) -> bool:
+    from rtree_engine.pictures._formats import is_picture_file
+
     if args.source is None or is_picture_folder(args):
         return True
     return not args.format and all(map(is_picture_file, args.sources))
@@ -22,6 +19,10 @@ def means_pictures(args: argparse.Namespace) -> bool:
 
 def add_pictures(index: Index, args: argparse.Namespace) -> None:
     """A folder, single photos, or with no source all that the index was given before."""
+    from rtree_engine.pictures._add import add_files, add_from_folder, rescan
+    from rtree_engine.pictures._reading import Reading
+    from rtree_engine.pictures._transform import link_model
+
     refuse_flags(args, [*FILE_OPTIONS, "replace"], "a folder of pictures")
     if args.model is not None:
         link_model(index, args.model)
@@ -55,6 +56,7 @@ def add_pictures(index: Index, args: argparse.Namespace) -> None:
 
 def add_paths(index: Index, results: list[dict[str, Any]]) -> None:
     """Give each result of `knn` its pictures' `paths`. A name that is no path stands for itself."""
+    from rtree_engine.pictures import PictureError, picture_folders, picture_path
 
     @cache
     def path_of(id: int, name: str) -> str:

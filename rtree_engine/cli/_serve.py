@@ -19,7 +19,6 @@ from rtree_engine.cli._arguments import (
 )
 from rtree_engine.cli._listening import add_listening_options, announce, listen, open_browser
 from rtree_engine.cli._output import warn
-from rtree_engine.pictures._formats import READABLE_NAME
 
 if TYPE_CHECKING:
     from rtree_engine.shapes import ShapeIndex
@@ -80,6 +79,8 @@ def _serve(args: argparse.Namespace) -> None:
 
 def _holds_pictures(folder: Path) -> bool:
     """Going by the first few thousand names, so that the refusal is quick."""
+    from rtree_engine.pictures._formats import READABLE_NAME
+
     names = (name for _, folders, files in os.walk(folder) for name in (*files, *folders))
     return any(map(READABLE_NAME.search, islice(names, _NAMES_TRIED)))
 
