@@ -138,7 +138,3 @@ def shrunk(image: "Image", side: int) -> "Image":
         return image
     scale = side / max(image.size)
     return image.resize((max(1, round(image.width * scale)), max(1, round(image.height * scale))))
-
-
-def measure_file(names: Iterable[str], source: Source) -> Floats:
-    return measure(names, Pixels(load_picture(source, WORKING_SIDE)))

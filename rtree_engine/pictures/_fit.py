@@ -32,7 +32,8 @@ def fit(mix: Mix, sample: Floats) -> Transform:
     """
     from threadpoolctl import threadpool_limits  # part of the extra
 
-    sample = sample[:: math.ceil(len(sample) / SAMPLE_SIZE)]
+    if len(sample) > SAMPLE_SIZE:
+        sample = sample[np.arange(SAMPLE_SIZE) * len(sample) // SAMPLE_SIZE]
     if isinstance(mix.encoder, Model):
         return fit_beside(mix.encoder, mix.names, sample)
     count = max(LEAST_REFERENCES, LEAST_SAMPLE - len(sample))

@@ -10,13 +10,13 @@ import pytest
 
 from rtree_engine import CorruptIndexError, FormatVersionError
 from rtree_engine.pictures import describe, feature_groups, picture_path
-from rtree_engine.pictures._descriptors import measure_file
+from rtree_engine.pictures._descriptors import Mix
 
 
 def test_the_documented_bytes_give_the_stored_vector_and_stamp(index, photos):
     numbers, parts = np.frombuffer(index.metadata["pictures/matrices"], "<f4"), []
     for group in json.loads(index.metadata["pictures/groups"])["groups"]:
-        raw = measure_file(group["descriptors"], photos / "b.png")
+        raw = Mix(group["descriptors"]).measure_file(photos / "b.png")
         mean, matrix, numbers = np.split(numbers, [len(raw), len(raw) * (1 + group["dims"])])
         part = (raw - mean) @ matrix.reshape(len(raw), -1)
         parts.append(part * group["radius"] / np.sqrt(part @ part + 0.1))
