@@ -5,7 +5,7 @@ import os
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ class Workload:
     name: str
     vectors: Floats
     queries: Floats
+    metric: str = "l2"
 
     def __str__(self) -> str:
         return f"{self.name} ({len(self.vectors):,} x {self.dim})"
@@ -44,13 +45,13 @@ class Workload:
     def asking(self, queries: int) -> "Workload":
         """The same workload with only its first `queries`, or fewer where scans are very slow."""
         affordable = max(20, SCANNED_NUMBERS // self.vectors.size)
-        return Workload(self.name, self.vectors, self.queries[: min(queries, affordable)])
+        return replace(self, queries=self.queries[: min(queries, affordable)])
 
     def head(self, items: int) -> "Workload":
         """The same workload with only its first `items` vectors."""
         if items >= len(self.vectors):
             return self
-        return Workload(f"part of {self.name}", self.vectors[:items], self.queries)
+        return replace(self, name=f"part of {self.name}", vectors=self.vectors[:items])
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,36 @@ def sift10k() -> Workload:
         return np.ascontiguousarray(rows[:, 1:])
 
     return Workload("sift10k", read("base.fvecs"), read("query.fvecs"))
+
+
+def t384() -> Workload:
+    """Sentence embeddings of Debian's package descriptions: 59,046 items and 1,000 queries."""
+    rows = normalised(np.load(outside("embeddings") / "text384.npy"))
+    return Workload("T384", rows[1000:], rows[:1000])
+
+
+def t384x10() -> Workload:
+    """Ten blocks of T384, each row blended with a random other one."""
+    base, rng = t384(), np.random.default_rng(0)
+    count = len(base.vectors)
+    rows = np.empty((10, *base.vectors.shape), np.float32)
+    for block in rows:
+        others = (np.arange(count) + rng.integers(1, count, count)) % count
+        block[:] = normalised(0.9 * base.vectors + 0.44 * base.vectors[others])
+    return Workload("T384x10", rows.reshape(-1, base.dim), base.queries)
+
+
+def e1280() -> Workload:
+    """EfficientNet-Lite0's features of Corel-5K; every tenth picture is a query."""
+    rows = normalised(np.load(outside("embeddings") / "corel5k-lite0.npy"))
+    return Workload("E1280", np.delete(rows, np.s_[::10], axis=0), rows[::10].copy())
+
+
+def normalised(rows: NDArray[Any]) -> Floats:
+    """The rows as float32, scaled to unit length."""
+    floats = rows.astype(np.float32)
+    floats /= np.linalg.norm(floats, axis=1, keepdims=True)
+    return floats
 
 
 def uniform(items: int, dim: int, seed: int = 0) -> Workload:

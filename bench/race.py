@@ -100,8 +100,14 @@ def exact_share(
 
 def distances(workload: Workload, query: Floats, rows: Integers) -> NDArray[np.float64]:
     """The distances to the distinct `rows`, ascending, in double precision."""
-    offsets = workload.vectors[np.unique(rows[rows >= 0])] - query.astype(np.float64)
-    return np.sort(np.sqrt(np.einsum("ij,ij->i", offsets, offsets)))
+    vectors = workload.vectors[np.unique(rows[rows >= 0])].astype(np.float64)
+    if workload.metric == "l2":
+        vectors -= query
+        return np.sort(np.sqrt(np.einsum("ij,ij->i", vectors, vectors)))
+    products = vectors @ query
+    if workload.metric == "dot":
+        return np.sort(-products)
+    return np.sort(1 - products / np.linalg.norm(vectors, axis=1) / np.linalg.norm(query))
 
 
 def _same(these: NDArray[np.float64], those: NDArray[np.float64]) -> bool:

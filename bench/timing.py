@@ -24,12 +24,12 @@ def side_by_side(
     """Return each rival's mean seconds for one call of `rival(input)`.
 
     The rivals take turns on each block of inputs, in an order that rotates, `rounds` times
-    over. Noise only adds time, so a block counts with its fastest round; that also discards
-    the warm-up. Every input counts, so hard ones are not averaged away.
+    over. A block counts with its median round. Every input counts, so hard ones are not
+    averaged away.
     """
     names = list(rivals)
     blocks = [list(inputs[start : start + block]) for start in range(0, len(inputs), block)]
-    fastest = {name: np.full(len(blocks), np.inf) for name in names}
+    seconds = {name: np.empty((rounds, len(blocks))) for name in names}
     with _no_collection():
         for turn in range(rounds):
             first = turn % len(names)
@@ -39,8 +39,8 @@ def side_by_side(
                     start = clock()
                     for item in items:
                         call(item)
-                    fastest[name][position] = min(fastest[name][position], clock() - start)
-    return {name: float(fastest[name].sum()) / len(inputs) for name in names}
+                    seconds[name][turn, position] = clock() - start
+    return {name: float(np.median(seconds[name], axis=0).sum()) / len(inputs) for name in names}
 
 
 @dataclass

@@ -21,11 +21,11 @@ def test_every_input_counts_towards_the_mean():
     assert seconds == {"plain": 20, "double": 40}
 
 
-def test_stalls_are_discarded_even_when_every_round_has_one():
+def test_each_block_counts_with_its_median_round():
     clock = FakeClock()
-    costs = iter([50, 1, 1, 50])
+    costs = iter([50, 2, 2, 50, 1, 1])
     rivals = {"stalling": lambda _: clock.spend(next(costs))}
-    assert side_by_side(rivals, [0, 0], rounds=2, block=1, clock=clock) == {"stalling": 1}
+    assert side_by_side(rivals, [0, 0], rounds=3, block=1, clock=clock) == {"stalling": 2}
 
 
 def test_rivals_take_turns_in_rotating_order():
