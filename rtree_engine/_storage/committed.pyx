@@ -8,6 +8,7 @@ cimport cython
 
 from rtree_engine._storage.barrier cimport enter, leave
 from rtree_engine._storage.header cimport Header
+from rtree_engine._storage.mapped cimport map_commit
 
 cdef enum:
     BATCH_BYTES = 1 << 20
@@ -18,9 +19,11 @@ cdef Snapshot newest_commit(Environment environment):
     snapshot.token, snapshot.environment = environment.begin(), environment
     number = environment.transaction(snapshot.token).id()
     if number == environment.header_txn:
-        snapshot.header = environment.header
+        snapshot.header, snapshot.mapped = environment.header, environment.mapped
     else:
+        snapshot.mapped = map_commit(environment.connection.descriptor, number, environment.mapped)
         snapshot.read_header(environment.header)
+        environment.mapped = snapshot.mapped
         environment.header, environment.header_txn = snapshot.header, number
     return snapshot
 
@@ -80,6 +83,7 @@ cdef class Committed(Snapshot):
                 "this session or transaction has ended, or belongs to the process that forked "
                 "this one"
             )
+        self.environment.transaction(self.token)
         return 0
 
     cdef bytes stored(self, bytes key):

@@ -28,9 +28,9 @@ class Connection:
         self.guest: Guest | None = None
         self.begin: Callable[[], lmdb.Transaction]
         with ExitStack() as opened:
-            self._descriptor = os.open(DATA, os.O_RDONLY, dir_fd=folder.descriptor)
-            opened.callback(os.close, self._descriptor)
-            lmdb_files.require_meta_pages(self._descriptor, folder.path)
+            self.descriptor = os.open(DATA, os.O_RDONLY, dir_fd=folder.descriptor)
+            opened.callback(os.close, self.descriptor)
+            lmdb_files.require_meta_pages(self.descriptor, folder.path)
             try:
                 (self._open_as_writer if self.writable else self._open_as_guest)(opened)
                 self._require_whole()
@@ -53,7 +53,7 @@ class Connection:
     def _open_as_guest(self, opened: ExitStack) -> None:
         self.env = lmdb_files.open_data_file(self._folder.path, writable=False)
         opened.callback(self.env.close)
-        self.guest = Guest(self.env, self._descriptor)
+        self.guest = Guest(self.env, self.descriptor)
         self.begin = self.guest.begin
 
     def _require_whole(self) -> None:
@@ -74,7 +74,7 @@ class Connection:
         readers on the commit before, and a write drafted on that would be laid over the wrong one.
         """
         assert self._table
-        if not os.fstat(self._descriptor).st_nlink:
+        if not os.fstat(self.descriptor).st_nlink:
             raise FileNotFoundError(f"the index at {self._folder.path} was deleted while open")
         self._table.free_writers()
         txn = self.env.begin(write=True)
@@ -94,7 +94,7 @@ class Connection:
         self.clear_dead_readers()
         with ExitStack() as stack:
             newest = self.env.info()["last_txnid"]
-            oldest_of_guests = byte_locks.lowest_locked(self._descriptor, newest)
+            oldest_of_guests = byte_locks.lowest_locked(self.descriptor, newest)
             if oldest_of_guests < newest:
                 stack.enter_context(self.begin())
                 self._table.keep_from(oldest_of_guests)
@@ -114,7 +114,7 @@ class Connection:
 
     def close(self, *, inherited: bool = False) -> None:
         if not inherited:
-            byte_locks.unlock(self._descriptor, 0, 0)
+            byte_locks.unlock(self.descriptor, 0, 0)
             if self._table:
                 self._table.unlock()
         self._opened.close()

@@ -1,6 +1,7 @@
 from libc.stdint cimport int64_t
 
 from rtree_engine._storage.header cimport Header
+from rtree_engine._storage.mapped cimport MappedCommit
 
 
 cdef class Environment:
@@ -12,6 +13,7 @@ cdef class Environment:
     cdef dict transactions
     cdef int64_t next_token
     cdef Header header        # of the LMDB transaction `header_txn`, so as not to decode it again
+    cdef MappedCommit mapped  # likewise
     cdef object header_txn
 
     cdef bint is_at(self, int folder_descriptor) noexcept

@@ -67,6 +67,7 @@ cdef class Environment:
 
     def _close(self):
         connection, self.connection = self.connection, None
+        self.mapped = self.header_txn = None
         del registry.environments[self.identity]
         connection.close()
 

@@ -210,7 +210,7 @@ cdef inline int minimum_fill(int capacity) noexcept nogil:
 
 cdef int damaged(uint32_t number, const char* fault) except -1 nogil
 cdef bint sound_strings(bytes data) noexcept
-cdef int verify(bytes data, uint32_t number, const Layout* layout) except -1
+cdef int verify(const Page* page, uint32_t number, const Layout* layout) except -1 nogil
 cdef bytearray blank_page(int kind, int level)
 cdef bytes seal(bytearray data, uint32_t number, uint32_t commit)
 cdef bytes page_key(uint32_t number)

@@ -1,7 +1,6 @@
 """Sealing a page for the disk, and the one entrance at which a stored page is distrusted."""
 
 import sys
-from zlib import crc32
 
 from rtree_engine.errors import CorruptIndexError
 
@@ -9,12 +8,14 @@ from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from libc.string cimport memset
 
 
-cdef extern from "fold.h":
-    int fold(const char* data, int size, uint32_t seed, char* out)
+cdef extern from "checksum.h" nogil:
+    void prepare_checksums()
+    uint32_t crc(const char* data, int size, uint32_t seed)
 
 
 if sys.byteorder != "little":
     raise ImportError("rtree_engine needs a little-endian machine")
+prepare_checksums()
 
 #: In an id-map value, marks an item that has a name; the other bits are its leaf.
 NAMED = named_bit()
@@ -34,17 +35,12 @@ cdef int damaged(uint32_t number, const char* fault) except -1 nogil:
         raise CorruptIndexError(f"page {number} {fault.decode()}")
 
 
-cdef uint32_t checksum(const Page* page, uint32_t number) except? 0:
+cdef uint32_t checksum(const Page* page, uint32_t number) noexcept nogil:
     # Seeded with the page's number, so a sound page in the wrong place fails as well.
-    cdef const char* covered = <const char*>page + 4
-    cdef char[32] folded
-    cdef int size = fold(covered, PAGE_BYTES - 4, number, folded)
-    if size:
-        return crc32(folded[:size], 0xFFFFFFFF)
-    return crc32(covered[:PAGE_BYTES - 4], number)
+    return crc(<const char*>page + 4, PAGE_BYTES - 4, number)
 
 
-cdef int capacity_of(const Page* page, const Layout* layout) noexcept:
+cdef int capacity_of(const Page* page, const Layout* layout) noexcept nogil:
     if page.kind == NODE:
         return layout.inner_capacity if page.level else layout.leaf_capacity
     if page.kind == IDS:
@@ -55,7 +51,11 @@ cdef int capacity_of(const Page* page, const Layout* layout) noexcept:
 cdef bint sound_strings(bytes data) noexcept:
     """Whether this is a value page whose strings and counts can be read without more checks."""
     cdef const Page* page = <const Page*><const char*>data
-    if len(data) != PAGE_BYTES or page.kind != VALUES or not page.count:
+    return len(data) == PAGE_BYTES and page.kind == VALUES and strings_fit(page)
+
+
+cdef bint strings_fit(const Page* page) noexcept nogil:
+    if not page.count:
         return False
     cdef const uint16_t* offsets = string_offsets(page)
     cdef int entry, rest, limit = PAGE_BYTES - 8 - (12 * page.count if page.level else 0)
@@ -71,12 +71,7 @@ cdef bint sound_strings(bytes data) noexcept:
     return True
 
 
-cdef int verify(bytes data, uint32_t number, const Layout* layout) except -1:
-    if data is None:
-        damaged(number, "is missing")
-    if len(data) != PAGE_BYTES:
-        damaged(number, "has the wrong length")
-    cdef const Page* page = <const Page*><const char*>data
+cdef int verify(const Page* page, uint32_t number, const Layout* layout) except -1 nogil:
     cdef int entry
     if page.checksum != checksum(page, number):
         damaged(number, "fails its checksum")
@@ -88,7 +83,7 @@ cdef int verify(bytes data, uint32_t number, const Layout* layout) except -1:
     if kind != (page.kind if page.kind in (VECTORS, CODES, LABELS) else 0):
         damaged(number, "is not of the kind that its number says")
     if page.kind == VALUES:
-        return 0 if sound_strings(data) else damaged(number, "has strings that do not fit it")
+        return 0 if strings_fit(page) else damaged(number, "has strings that do not fit it")
     if page.count > capacity_of(page, layout):
         damaged(number, "claims more entries than fit")
     if page.count == 0 and (page.level or page.kind == FREE_SLOTS):

@@ -15,7 +15,7 @@ cdef extern from * nogil:
 
 
 cdef enum:
-    PIN_COUNT = 4
+    PIN_COUNT = 5
 
 
 cdef struct Frame:
@@ -23,7 +23,7 @@ cdef struct Frame:
     uint64_t first       # the commits in which the page reads like this
     uint64_t last
     uint64_t keepers     # one bit for each session that keeps it
-    uint32_t number      # 0 while the frame is free
+    uint32_t number      # 0 while the frame is free, or is being filled
     uint32_t next        # in its bucket's chain, or in the free list
     uint8_t referenced
 
@@ -51,7 +51,7 @@ cdef inline bint holds(Frame* frame, uint32_t number, uint64_t commit) noexcept 
 
 cdef inline uint32_t find_frame(const Table* table, uint32_t number, uint64_t commit,
                                 int patience) noexcept nogil:
-    """Without the GIL a chain may change underfoot, so the walk is bounded and may miss."""
+    """Without the lock a chain may change underfoot, so the walk is bounded and may miss."""
     cdef uint32_t index = atomic_load(bucket(table, number))
     while index and patience:
         if holds(table.frames + index, number, commit):
@@ -71,19 +71,24 @@ cdef class Pool:
     cdef Table table
     cdef readonly uint32_t capacity
     cdef readonly object era
-    cdef uint32_t used, free_list, hand, kept_this_turn
+    cdef uint32_t used, free_list, hand, kept_this_turn, code_frames
     cdef bint crowded
     cdef uint64_t newest, expected_commit
-    cdef object expected_changes
+    cdef const uint32_t[::1] expected_changes
     cdef Pins* readers
     cdef int[64] sessions_per_bit
+    cdef public int64_t walk_credit    # the search planner's memory, which is emptied with the pool
 
     cdef void attach(self, Pins* pins) noexcept
     cdef void detach(self, Pins* pins) noexcept
-    cdef int advance(self, uint64_t commit) except -1
-    cdef int64_t install(self, uint32_t number, uint64_t commit, const char* data) except -1
+    cdef void advance(self, uint64_t commit) noexcept
+    cdef uint32_t take_frame(self, uint32_t number, int64_t* evictions) noexcept nogil
+    cdef void give_back(self, uint32_t index) noexcept nogil
+    cdef uint32_t publish(self, uint32_t index, uint32_t number, uint64_t commit,
+                          uint32_t* pin) noexcept nogil
     cdef void let_go(self, uint64_t keeper, const uint8_t* spared, uint32_t known) noexcept
-    cdef void _supersede(self, uint32_t index) noexcept
-    cdef bint _evict(self, uint32_t index) noexcept
-    cdef uint32_t _victim(self) noexcept
-    cdef int _grow(self) except -1
+    cdef void _supersede(self, uint32_t index) noexcept nogil
+    cdef bint _evict(self, uint32_t index) noexcept nogil
+    cdef void _free(self, uint32_t index) noexcept nogil
+    cdef void _make_room(self, uint32_t number) noexcept nogil
+    cdef void _grow(self) noexcept nogil

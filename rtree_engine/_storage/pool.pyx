@@ -2,14 +2,19 @@
 
 Invariants:
 
-P1. At most `capacity` frames exist. If every one is pinned, a reader holds its page privately.
+P1. At most `capacity` frames exist. A reader that gets none holds its page privately.
 P2. A frame is served only to a reader whose commit lies in [first, last].
 P3. A frame's `last` is open only while it is right for the newest commit that the pool has seen.
 P4. A pinned frame is never evicted. A reader announces its pin and then looks at the frame again;
     an evictor unnames the frame and then looks at the pins; so one always sees the other.
-P5. Only a hit runs without the GIL. Everything in this module holds it and never lets it go.
+P5. A hit takes no lock, and a miss does not need the GIL. Chains, lists and counts change only
+    under one lock, beneath which no page is copied and no Python runs.
 P6. A frame that a session keeps is evicted only once sessions keep 7/8 of the pool.
+P7. Pages of vectors and of codes never evict codes, which every scan needs. When the codes outgrow
+    the pool, those that are in stay in, instead of each leaving just before its turn.
 """
+
+from array import array
 
 cimport cython
 from libc.stdint cimport UINT64_MAX
@@ -17,12 +22,20 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 from posix.stdlib cimport posix_memalign
 
-from rtree_engine._storage.page cimport PAGE_BYTES
+from rtree_engine._storage.page cimport CODES, PAGE_BYTES, kind_by_number
 
 
 cdef extern from * nogil:
     """
+    #include <pthread.h>
     #include <sys/mman.h>
+
+    /* One for all pools, so that a fork can wait for it. */
+    static pthread_mutex_t pools_mutex = PTHREAD_MUTEX_INITIALIZER;
+    static void lock_pools(void) { pthread_mutex_lock(&pools_mutex); }
+    static void unlock_pools(void) { pthread_mutex_unlock(&pools_mutex); }
+    #define guard_forks() pthread_atfork(lock_pools, unlock_pools, unlock_pools)
+
     #ifdef MADV_HUGEPAGE
     #define prefer_huge_pages(start, size) madvise(start, size, MADV_HUGEPAGE)
     #else
@@ -41,11 +54,22 @@ cdef extern from * nogil:
         CHUNK_FRAMES
         FRAME_BYTES
     void prefer_huge_pages(void* start, size_t size)
+    void lock "lock_pools"()
+    void unlock "unlock_pools"()
+    int guard_forks()
 
 
 cdef enum:
     HUGE_PAGE = 1 << 21
     MOST_FRAMES = 1 << 24
+    UNCODED_SHARE = 16    # codes leave the rest 1/16 of a full pool, so a victim is never far off
+
+guard_forks()
+
+
+cdef inline bint is_code(uint32_t number) noexcept nogil:
+    """Labels count as codes."""
+    return kind_by_number(number) >= CODES
 
 
 cdef class Stats:
@@ -93,20 +117,27 @@ cdef class Pool:
     def clear(self):
         """Drop every page that no running operator has pinned."""
         cdef uint32_t index
+        lock()
         for index in range(self.used, 0, -1):
             self._evict(index)
-        self.era = object()
+        unlock()
+        self.era, self.walk_credit = object(), 0
 
     def expect(self, commit, changes):
         """Say which pages a coming commit changes. After any other, every page is distrusted."""
-        self.expected_commit, self.expected_changes = commit, changes
+        self.expected_commit, self.expected_changes = commit, array("I", changes)
 
     def take_written(self, uint64_t commit, dict pages not None):
         """Hold on to a commit's own pages, as far as that evicts nothing."""
+        cdef uint32_t number, index, unused_pin = 0
+        cdef int64_t evictions = 0
+        cdef bytes data
         self.advance(commit)
         for number, data in pages.items():
-            if data is not None and (self.free_list or self.used < self.capacity):
-                self.install(number, commit, <bytes>data)
+            index = 0 if data is None else self.take_frame(number, &evictions)
+            if index:
+                memcpy(self.table.frames[index].data, <const char*>data, PAGE_BYTES)
+                self.publish(index, number, commit, &unused_pin)
 
     def new_keeper(self):
         """A session's bit. Past 64 sessions bits are shared, which costs reads and no more."""
@@ -141,26 +172,33 @@ cdef class Pool:
         return count
 
     cdef void attach(self, Pins* pins) noexcept:
+        lock()
         pins.previous, pins.next = NULL, self.readers
         if self.readers:
             self.readers.previous = pins
         self.readers = pins
+        unlock()
 
     cdef void detach(self, Pins* pins) noexcept:
+        lock()
         if pins.next:
             pins.next.previous = pins.previous
         if pins.previous:
             pins.previous.next = pins.next
         else:
             self.readers = pins.next
+        unlock()
 
-    cdef int advance(self, uint64_t commit) except -1:
+    cdef void advance(self, uint64_t commit) noexcept:
         """Uphold P3 before the first reader of a newer commit looks for anything."""
         cdef uint32_t index, following, number
+        cdef Py_ssize_t change
         if commit <= self.newest:
-            return 0
+            return
+        lock()
         if commit == self.expected_commit == self.newest + 1:
-            for number in <list>self.expected_changes:
+            for change in range(self.expected_changes.shape[0]):
+                number = self.expected_changes[change]
                 index = bucket(&self.table, number)[0]
                 while index:
                     following = self.table.frames[index].next
@@ -171,41 +209,59 @@ cdef class Pool:
             for index in range(1, self.used + 1):
                 self._supersede(index)
         self.newest = commit
+        unlock()
         self.era = object()
-        return 0
 
-    cdef void _supersede(self, uint32_t index) noexcept:
+    cdef void _supersede(self, uint32_t index) noexcept nogil:
         cdef Frame* frame = self.table.frames + index
         frame.last = min(frame.last, self.newest)
         if not frame.keepers:
             self._evict(index)
 
-    cdef int64_t install(self, uint32_t number, uint64_t commit, const char* data) except -1:
-        """The frame that now holds the page, or 0 if all are pinned."""
-        cdef uint32_t index = find_frame(&self.table, number, commit, -1)
-        if index:
-            return index
-        if not self.free_list:
-            if self.used < self.capacity:
-                self._grow()
-            elif not self._victim():
-                return 0
-        index = self.free_list
+    cdef uint32_t take_frame(self, uint32_t number, int64_t* evictions) noexcept nogil:
+        """A frame to fill, and then publish or give back; or 0. Counts down `evictions`."""
+        lock()
+        if not self.free_list and self.used < self.capacity:
+            self._grow()
+        elif not self.free_list and evictions[0] > 0:
+            evictions[0] -= 1
+            self._make_room(number)
+        cdef uint32_t index = self.free_list
+        self.free_list = self.table.frames[index].next
+        unlock()
+        return index
+
+    cdef void give_back(self, uint32_t index) noexcept nogil:
+        lock()
+        self._free(index)
+        unlock()
+
+    cdef uint32_t publish(self, uint32_t index, uint32_t number, uint64_t commit,
+                          uint32_t* pin) noexcept nogil:
+        """Name a filled frame and pin it; or pin another thread's, if that came first."""
         cdef Frame* frame = self.table.frames + index
-        self.free_list = frame.next
-        memcpy(frame.data, data, PAGE_BYTES)
-        frame.first = commit
-        frame.last = UINT64_MAX if commit == self.newest else commit
-        frame.keepers = frame.referenced = 0
-        frame.next = bucket(&self.table, number)[0]
-        atomic_store(&frame.number, number)
-        atomic_store(bucket(&self.table, number), index)
+        lock()
+        cdef uint32_t earlier = find_frame(&self.table, number, commit, -1)
+        if earlier:
+            self._free(index)
+            index = earlier
+        else:
+            frame.first = commit
+            frame.last = UINT64_MAX if commit == self.newest else commit
+            frame.keepers = frame.referenced = 0
+            frame.next = bucket(&self.table, number)[0]
+            self.code_frames += is_code(number)
+            atomic_store(&frame.number, number)
+            atomic_store(bucket(&self.table, number), index)
+        pin[0] = index
+        unlock()
         return index
 
     cdef void let_go(self, uint64_t keeper, const uint8_t* spared, uint32_t known) noexcept:
         """End a session's hold on its frames, but for those of the first `known` it spares."""
         cdef uint32_t index
         cdef Frame* frame
+        lock()
         for index in range(1, self.used + 1):
             frame = self.table.frames + index
             if frame.keepers & keeper and not (index <= known and spared[index]):
@@ -214,8 +270,9 @@ cdef class Pool:
                 if frame.last < self.newest:
                     self._supersede(index)
         self.crowded = False
+        unlock()
 
-    cdef bint _evict(self, uint32_t index) noexcept:
+    cdef bint _evict(self, uint32_t index) noexcept nogil:
         cdef Frame* frame = self.table.frames + index
         cdef uint32_t number = frame.number
         cdef Pins* pins = self.readers
@@ -233,18 +290,29 @@ cdef class Pool:
         while link[0] != index:
             link = &self.table.frames[link[0]].next
         atomic_store(link, frame.next)
-        frame.next, self.free_list = self.free_list, index
+        self.code_frames -= is_code(number)
+        self._free(index)
         return True
 
-    cdef uint32_t _victim(self) noexcept:
+    cdef void _free(self, uint32_t index) noexcept nogil:
+        self.table.frames[index].next, self.free_list = self.free_list, index
+
+    cdef void _make_room(self, uint32_t number) noexcept nogil:
+        """Turn the clock until a frame is free for this page, if one can be."""
         cdef Frame* frame
         cdef uint32_t step
+        cdef bint spares_codes = kind_by_number(number) != 0
+        if spares_codes and self.capacity - self.code_frames <= self.capacity // UNCODED_SHARE:
+            return
         for step in range(4 * self.capacity):
             self.hand += 1
             if self.hand > self.capacity:
                 self.crowded = 8 * self.kept_this_turn > 7 * self.capacity
                 self.hand, self.kept_this_turn = 1, 0
             frame = self.table.frames + self.hand
+            if spares_codes and is_code(frame.number) and frame.last == UINT64_MAX:
+                self.kept_this_turn += 1
+                continue
             if frame.keepers:
                 self.kept_this_turn += 1
                 if not self.crowded and step < 3 * self.capacity:
@@ -252,10 +320,10 @@ cdef class Pool:
             if frame.referenced:
                 frame.referenced = False
             elif self._evict(self.hand):
-                return self.hand
-        return 0
+                return
 
-    cdef int _grow(self) except -1:
+    cdef void _grow(self) noexcept nogil:
+        """Free one more frame, unless there is no memory for it."""
         cdef Frame* frame = self.table.frames + self.used + 1
         cdef uint32_t left = self.capacity - self.used
         cdef size_t size = <size_t>FRAME_BYTES * min(<uint32_t>CHUNK_FRAMES, left)
@@ -264,9 +332,8 @@ cdef class Pool:
         if self.used % CHUNK_FRAMES:
             frame.data = (frame - 1).data + FRAME_BYTES
         elif posix_memalign(<void**>&frame.data, size if huge else 4096, size):
-            raise MemoryError("no memory for the buffer pool: open with fewer pool_pages")
+            return
         elif huge:
             prefer_huge_pages(frame.data, size)
         self.used += 1
-        self.free_list = self.used
-        return 0
+        self._free(self.used)

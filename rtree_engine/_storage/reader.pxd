@@ -3,8 +3,9 @@ from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
 
 from rtree_engine._geometry.buffers cimport IntSet
 from rtree_engine._storage.header cimport Header
+from rtree_engine._storage.mapped cimport MappedCommit
 from rtree_engine._storage.page cimport PAGE_BYTES, Layout, Page
-from rtree_engine._storage.pool cimport Pins, Pool, Stats, bucket
+from rtree_engine._storage.pool cimport PIN_COUNT, Pins, Pool, Stats, bucket
 from rtree_engine._storage.snapshot cimport Snapshot
 
 cdef extern from * nogil:
@@ -16,6 +17,7 @@ cdef enum:
     PATH_PIN = 1
     IDS_PIN = 2
     VECTOR_PIN = 3
+    CODE_PIN = 4
 
 cdef enum:
     PASSES_BETWEEN_SIGNALS = 1 << 17
@@ -54,7 +56,10 @@ cdef class Reader:
     cdef int64_t reads, hits
     cdef size_t spent
     cdef Pins pins
-    cdef list private_pages
+    cdef MappedCommit mapped
+    cdef bint scanning             # set by an operator that meets each node once
+    cdef int64_t scan_evictions    # how many more pages its scans may evict
+    cdef char* private_pages[PIN_COUNT]
     cdef float* joined
     cdef const Page* vector_page
     cdef uint32_t vector_number
@@ -85,7 +90,10 @@ cdef class Reader:
     cdef const uint16_t* segment(self, uint32_t slot, int start, int* length) except NULL nogil
     cdef const float* vector(self, const Page* leaf, int entry) except NULL nogil
     cdef const float* slot_vector(self, uint32_t slot) except NULL nogil
-    cdef const Page* _load(self, int pin, uint32_t number) except NULL
+    cdef const Page* _load(self, int pin, uint32_t number) except NULL nogil
+    cdef int _fill(self, char* page, uint32_t number) except -1 nogil
+    cdef const Page* _drafted(self, int pin, uint32_t number) except? NULL
+    cdef char* _private_page(self, int pin) except NULL nogil
     cpdef close(self)
 
 

@@ -4,21 +4,21 @@ import threading
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport int32_t
+from libc.stdint cimport INT64_MAX, int32_t
 from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 
 from rtree_engine._geometry.kernels cimport simd
 from rtree_engine._storage.page cimport (
-    NODE, PAGE_FLOATS, VECTORS, damaged, inner_children, items_before, items_under, leaf_key,
-    leaf_slots, node_items, page_key, upper_halves, vector_page_number, verify,
+    NODE, PAGE_FLOATS, VECTORS, damaged, inner_children, items_before, items_under, kind_by_number,
+    leaf_key, leaf_slots, node_items, page_key, upper_halves, vector_page_number, verify,
 )
-from rtree_engine._storage.pool cimport (
-    PIN_COUNT, Frame, atomic_or, atomic_store, find_frame, holds,
-)
+from rtree_engine._storage.pool cimport Frame, atomic_or, atomic_store, find_frame, holds
 
 cdef enum:
     CHAIN_PATIENCE = 64
     READS_BETWEEN_SIGNALS = 256
+    SCAN_SHARE = 8    # one operator's scans replace at most 1/8 of the pool, and then bypass it
 
 
 @cython.no_gc_clear
@@ -58,6 +58,7 @@ cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, Keeper keepe
     reader.commit = reader.header.commit
     reader.keeper_bit = 0 if keeper is None else keeper.bit
     reader.drafting = snapshot.has_drafted_pages()
+    reader.mapped, reader.scan_evictions = snapshot.mapped, pool.capacity // SCAN_SHARE + 1
     reader.joined = <float*>malloc(reader.layout.dim * sizeof(float))
     if not reader.joined:
         raise MemoryError
@@ -76,6 +77,8 @@ cdef class Reader:
         if self.running:
             self.pool.detach(&self.pins)
         free(self.joined)
+        for pin in range(PIN_COUNT):
+            free(self.private_pages[pin])
 
     def __enter__(self):
         return self
@@ -110,8 +113,7 @@ cdef class Reader:
             self.hits += 1
             page = <const Page*>self.pool.table.frames[index].data
         else:
-            with gil:
-                page = self._load(pin, number)
+            page = self._load(pin, number)
             index = self.pins.frames[pin]
         if index:
             # Written only on change, so that threads can share the frame's cache line.
@@ -134,32 +136,67 @@ cdef class Reader:
                 return index
         return 0
 
-    cdef const Page* _load(self, int pin, uint32_t number) except NULL:
-        cdef bytes data = self.snapshot.drafted_page(number)
-        cdef uint32_t index = 0
-        self.pins.frames[pin] = 0
-        if data is None:
-            if number:
-                index = find_frame(&self.pool.table, number, self.commit, -1)
+    cdef const Page* _load(self, int pin, uint32_t number) except NULL nogil:
+        """The page, in the frame that the pin names, or held privately with the pin cleared."""
+        cdef const Page* page
+        cdef uint32_t index
+        cdef int64_t unlimited = INT64_MAX
+        if self.drafting:
+            with gil:
+                page = self._drafted(pin, number)
+            if page:
+                return page
+            index = self.pin_resident(pin, number)
             if index:
                 self.hits += 1
-            else:
-                if self.reads % READS_BETWEEN_SIGNALS == 0:
-                    PyErr_CheckSignals()
-                data = self.snapshot.stored(page_key(number)) if number else None
-                verify(data, number, &self.layout)
-                # Only a reader that could take no lock can be overtaken by a writer.
-                if <int32_t>((<const Page*><char*>data).commit - self.commit) > 0:
-                    damaged(number, "is newer than the commit being read")
-                self.reads += 1
-                index = self.pool.install(number, self.commit, data)
-        if index:
-            self.pins.frames[pin] = index
-            return <const Page*>self.pool.table.frames[index].data
-        if self.private_pages is None:
-            self.private_pages = [None] * PIN_COUNT
-        self.private_pages[pin] = data
-        return <const Page*><char*>data
+                return <const Page*>self.pool.table.frames[index].data
+        atomic_store(&self.pins.frames[pin], 0)
+        if self.reads % READS_BETWEEN_SIGNALS == READS_BETWEEN_SIGNALS - 1:
+            check_signals()
+        index = self.pool.take_frame(
+            number, &self.scan_evictions if self.scanning or kind_by_number(number) else &unlimited
+        )
+        if not index:
+            self._fill(self._private_page(pin), number)
+            return <const Page*>self.private_pages[pin]
+        cdef bint filled = False
+        try:
+            filled = self._fill(self.pool.table.frames[index].data, number)
+        finally:
+            if not filled:
+                self.pool.give_back(index)
+        index = self.pool.publish(index, number, self.commit, &self.pins.frames[pin])
+        return <const Page*>self.pool.table.frames[index].data
+
+    cdef int _fill(self, char* page, uint32_t number) except -1 nogil:
+        if not number:
+            damaged(number, "is missing")
+        if self.mapped is not None:
+            memcpy(page, self.mapped.find(number), PAGE_BYTES)
+        else:
+            with gil:
+                copy_stored(self.snapshot, number, page)
+        verify(<const Page*>page, number, &self.layout)
+        # Only a reader that could take no lock can be overtaken by a writer.
+        if <int32_t>((<const Page*>page).commit - self.commit) > 0:
+            damaged(number, "is newer than the commit being read")
+        self.reads += 1
+        return True
+
+    cdef const Page* _drafted(self, int pin, uint32_t number) except? NULL:
+        cdef bytes data = self.snapshot.drafted_page(number)
+        if data is None:
+            return NULL
+        self.pins.frames[pin] = 0
+        return <const Page*>memcpy(self._private_page(pin), <const char*>data, PAGE_BYTES)
+
+    cdef char* _private_page(self, int pin) except NULL nogil:
+        if not self.private_pages[pin]:
+            self.private_pages[pin] = <char*>malloc(PAGE_BYTES)
+            if not self.private_pages[pin]:
+                with gil:
+                    raise MemoryError
+        return self.private_pages[pin]
 
     cdef const char* peek(self, uint32_t number) noexcept nogil:
         """Where the page probably is, for prefetching only; NULL if it is not in the pool."""
@@ -214,6 +251,16 @@ cdef class Reader:
             return self.slot_vector(leaf_slots(leaf)[entry])
         leaf_key(leaf, entry, self.layout.dim, self.joined)
         return self.joined
+
+
+cdef int copy_stored(Snapshot snapshot, uint32_t number, char* page) except -1:
+    cdef bytes data = snapshot.stored(page_key(number))
+    if data is None:
+        damaged(number, "is missing")
+    if len(data) != PAGE_BYTES:
+        damaged(number, "has the wrong length")
+    memcpy(page, <const char*>data, PAGE_BYTES)
+    return 0
 
 
 cdef Subtree child_of(const Page* page, Subtree parent, int entry) noexcept nogil:

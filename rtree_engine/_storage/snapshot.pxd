@@ -1,10 +1,12 @@
 from libc.stdint cimport uint32_t
 
 from rtree_engine._storage.header cimport Header
+from rtree_engine._storage.mapped cimport MappedCommit
 
 
 cdef class Snapshot:
     cdef readonly Header header
+    cdef MappedCommit mapped    # None where pages must come through `stored`
 
     cdef int require_live(self) except -1
     cdef bint has_drafted_pages(self) noexcept

@@ -41,7 +41,7 @@ cdef class Draft(Snapshot):
     """
 
     def __init__(self, Snapshot base not None):
-        self.base = base
+        self.base, self.mapped = base, base.mapped
         self.header = base.header.copy()
         self.pages = {}
         self.records = {}
