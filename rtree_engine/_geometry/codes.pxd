@@ -15,7 +15,8 @@ cdef class Coder:
 
     cdef void encode(self, const float* vector, uint8_t* levels, Labels* labels,
                      int place) noexcept nogil
-    cdef void aim(self, const float* query, int score, int8_t* levels, CodeAim* aim) noexcept nogil
+    cdef double aim(self, const float* query, int score, int8_t* levels,
+                    CodeAim* aim) noexcept nogil
     cdef void aim_offset(self, int8_t* levels, CodeAim* aim) noexcept nogil
     cdef double _measure(self, const float* vector, double* along) noexcept nogil
     cdef void _centre(self, double share) noexcept nogil

@@ -48,18 +48,21 @@ cdef class Coder:
             self.unit, self.code_dim, levels, &labels.scales[place]
         )
 
-    cdef void aim(self, const float* query, int score, int8_t* levels, CodeAim* aim) noexcept nogil:
+    cdef double aim(self, const float* query, int score, int8_t* levels,
+                    CodeAim* aim) noexcept nogil:
+        """Returns the query's length, which is the unit of a product's score."""
         cdef double along = 0, length = self._measure(query, &along)
         aim.score = score
         if score == SQUARED_DISTANCE:
             self._centre(1)
             self.aim_offset(levels, aim)
-            return
+            return length
         # The part along the mean is multiplied exactly, so only the rest meets a code's error.
         self._centre(along / self.mean_length if along else 0)
         aim.size = self._direction() / length if length else self._direction()
         aim.along = along / length if length else 0
         simd.aim_direction(self.unit, self.code_dim, levels, aim)
+        return length
 
     cdef void aim_offset(self, int8_t* levels, CodeAim* aim) noexcept nogil:
         """Aim along whatever has been put in `offset`."""

@@ -18,8 +18,33 @@ from rtree_engine._storage.reader import Reader
 
 _WORTH_ORDERING = 32  # fewer queries seldom meet on a page
 _MOST_ROWS_PER_SHARE = 128  # so that an error or Ctrl-C soon stops the other threads
+_LEAST_ROWS_PER_SCAN = 16  # fewer would spend their time fetching pages, not multiplying
+_PAGES_WORTH_A_THREAD = 2048  # of codes: they take several times as long as starting one
 
 Rows = NDArray[np.intp]
+
+
+def nearest_on_threads(
+    reader: Reader, where: Where, metric: Metric, query: NDArray[np.float32], k: int, workers: int
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """One query. If it takes a long scan of the codes, each thread does a part."""
+    first = Nearest(reader, where, metric, k)
+    parts = min(workers, reader.header.code_pages // _PAGES_WORTH_A_THREAD)
+    if parts < 2:
+        return first.one(query)
+    if (found := first.by_tree(query)) is not None:
+        return found
+    with ExitStack() as stack:
+        readers = [stack.enter_context(reader.sibling()) for _ in range(1, parts)]
+        threads = stack.enter_context(ThreadPoolExecutor(parts - 1))
+        others = [
+            threads.submit(Nearest(each, where, metric, k).by_codes, query, part, parts)
+            for part, each in enumerate(readers, 1)
+        ]
+        results = [first.by_codes(query, 0, parts), *(other.result() for other in others)]
+    distances, ids = map(np.concatenate, zip(*results, strict=True))
+    order = np.lexsort((ids, distances))[:k]
+    return distances[order], ids[order]
 
 
 def nearest_batch(
@@ -52,7 +77,7 @@ def answer_all(
     with ExitStack() as stack:
         others = [stack.enter_context(reader.sibling()) for _ in range(min(workers, len(rows)) - 1)]
         searchers = [searcher(each) for each in (reader, *others)]
-        if len(rows) >= _WORTH_ORDERING and not ordered:
+        if len(rows) >= _WORTH_ORDERING and not ordered and not searchers[0].expects_to_scan:
             homes = np.zeros(len(queries), np.int64)
             _share(searchers, rows, lambda each, some: each.find_homes(queries, some, homes))
             rows = np.argsort(homes)
@@ -65,8 +90,11 @@ def _share(searchers: list[Nearest], rows: Rows, task: Callable[[Nearest, Rows],
         return task(searchers[0], rows)
     # Shares shrink towards the end, so that the threads finish together.
     shares: deque[Rows] = deque()
+    least = 1
+    if searchers[0].expects_to_scan:
+        least = min(_LEAST_ROWS_PER_SCAN, -(-len(rows) // len(searchers)))
     while len(rows):
-        size = min(_MOST_ROWS_PER_SHARE, len(rows) // (2 * len(searchers)) + 1)
+        size = min(_MOST_ROWS_PER_SHARE, max(least, len(rows) // (2 * len(searchers))))
         shares.append(rows[:size])
         rows = rows[size:]
 

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport uint32_t
+from libc.stdint cimport int64_t, uint32_t
 
 from rtree_engine._query.collector cimport Collector
 from rtree_engine._query.frontier cimport Frontier
@@ -18,6 +18,7 @@ cdef class Walk:
     cdef Frontier frontier
     cdef size_t page_cost        # of bounding and judging a page, in passes over it
     cdef size_t futile_leaves    # in a row, of which the keys ruled out no entry
+    cdef size_t nodes_read, vectors_read    # for this query
 
     cdef void begin(self) noexcept nogil
     cdef int add_root(self) except -1 nogil
@@ -25,6 +26,7 @@ cdef class Walk:
     cdef int scan_leaf(self, const Page* leaf, int known) except -1 nogil
     cdef int offer_entries(self, const Page* leaf, int known, const float* bounds, float above,
                            float up_to) except -1 nogil
+    cdef int64_t items_left(self) noexcept nogil
     cdef uint32_t home(self) except? 0 nogil
 
 

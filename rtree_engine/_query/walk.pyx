@@ -7,7 +7,7 @@ the least bound is past the cutoff.
 cimport cython
 from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint8_t, uint16_t
+from libc.stdint cimport uint8_t, uint16_t
 
 from rtree_engine._geometry.kernels cimport simd
 from rtree_engine._query.constraints cimport OUTSIDE
@@ -40,7 +40,7 @@ cdef class Walk:
 
     cdef void begin(self) noexcept nogil:
         self.frontier.reset()
-        self.futile_leaves = 0
+        self.futile_leaves = self.nodes_read = self.vectors_read = 0
         self.gauge.aim_keys()
 
     cdef int add_root(self) except -1 nogil:
@@ -57,7 +57,9 @@ cdef class Walk:
             if not visit:
                 return True
             self.reader.allow_interrupt(self.page_cost)
+            self.reader.scanning = not self.frontier.ordered_steps
             if visit.level == VECTOR:
+                self.vectors_read += 1
                 self.collector.offer_wide(
                     visit.place, next_slot(self, visit.place), visit.ref, visit.verdict
                 )
@@ -108,6 +110,16 @@ cdef class Walk:
                     self.collector.offer(self.reader.vector(leaf, entry), item, verdicts[entry])
         return 0
 
+    cdef int64_t items_left(self) noexcept nogil:
+        """How many the walk has neither met nor ruled out, at most."""
+        cdef const Pending* entries = <const Pending*>self.frontier.entries.data
+        cdef int64_t items = 0
+        cdef size_t i
+        for i in range(self.frontier.cursor, self.frontier.entries.size):
+            if entries[i].bound <= self.gauge.cutoff:
+                items += 1 if entries[i].level == VECTOR else entries[i].ref
+        return items
+
     cdef uint32_t home(self) except? 0 nogil:
         """Roughly the rank at which the query falls. Queries with close homes share pages."""
         cdef float[ENTRY_ROOM] bounds
@@ -126,6 +138,7 @@ cdef class Walk:
 
 
 cdef inline const Page* node_of(Walk walk, const Pending* visit) except NULL nogil:
+    walk.nodes_read += 1
     return walk.reader.node(NODE_PIN, Subtree(visit.place, visit.level, 0, visit.ref))
 
 
@@ -187,6 +200,7 @@ cdef int take_wide(Walk walk, const Page* leaf, int known, const float* bounds) 
             following = slots[near[min(i + 1, count - 1)]]
             if walk.futile_leaves and following == slots[entry] + 1:
                 following = slots[entry]
+            walk.vectors_read += 1
             walk.collector.offer_wide(slots[entry], following, ids[entry], verdicts[entry])
         elif walk.collector.admits(ids[entry]):
             walk.frontier.add(ids[entry], slots[entry], bounds[entry], VECTOR, verdicts[entry])

@@ -1,0 +1,93 @@
+"""k-NN by one scan of the codes, for one query or for many at once."""
+
+cimport cython
+from libc.stdlib cimport calloc, free
+
+from rtree_engine._geometry.kernels cimport GROUP_SLOTS, Labels
+from rtree_engine._query.code_scan cimport group_count, new_code_scan
+from rtree_engine._query.metric cimport L1
+from rtree_engine._query.sieve cimport Sieve, new_sieve
+from rtree_engine._storage.page cimport STRIP_DIM
+
+cdef enum:
+    QUERY_BYTES = 1 << 18     # of levels and products, so that they stay in a core's own cache
+    MOST_RESULTS = 1 << 24    # that a scan's collectors may hold between them: 256 MB
+
+
+cdef bint codes_apply(Collector collector) noexcept:
+    """Codes know angles and lengths, which say little of l1 or of a weighted distance."""
+    return (
+        collector.reader.layout.code_strips
+        and collector.gauge.point_count == 1
+        and collector.gauge.metric.kind != L1
+        and not collector.gauge.metric.weights
+        and not collector.gauge.metric.point_weights
+    )
+
+
+cdef int room_for(Collector collector) noexcept:
+    """How many queries like this one should share a scan."""
+    cdef size_t each = collector.reader.layout.code_strips * STRIP_DIM + 4 * GROUP_SLOTS
+    cdef size_t most = min(QUERY_BYTES // each // 4 * 4, MOST_RESULTS // (collector.k + 1))
+    return min(max(most, <size_t>1), <size_t>MOST_TOGETHER)
+
+
+cdef CodeSearch new_code_search(list collectors):
+    cdef CodeSearch search = CodeSearch.__new__(CodeSearch)
+    search.reader = (<Collector>collectors[0]).reader
+    search.scan = new_code_scan(search.reader, len(collectors))
+    search.sieves = [new_sieve(collector) for collector in collectors]
+    for query, sieve in enumerate(search.sieves):
+        search.borrowed[query] = <PyObject*>sieve
+    search.dots = <int32_t*>calloc(len(collectors) * GROUP_SLOTS, sizeof(int32_t))
+    if not search.dots:
+        raise MemoryError
+    search.stop_group = group_count(search.reader)
+    return search
+
+
+@cython.final
+@cython.no_gc
+cdef class CodeSearch:
+    """Covers the groups from `first_group` up to `stop_group`: all, unless threads divide them."""
+
+    def __dealloc__(self):
+        free(self.dots)
+
+    cdef int run(self) except -1 nogil:
+        """Fill the collectors, which are aimed and empty. It can be done once."""
+        cdef PyObject* again[MOST_TOGETHER]
+        cdef int query, failed = 0, count = self.scan.count
+        scan_for(self, self.borrowed, count, True)
+        for query in range(count):
+            if not (<Sieve>self.borrowed[query]).finish():
+                again[failed] = self.borrowed[query]
+                (<Sieve>again[failed]).collector.start_over()
+                failed += 1
+        if failed:
+            scan_for(self, again, failed, False)
+        for query in range(failed):
+            (<Sieve>again[query]).finish()
+        return 0
+
+
+cdef int scan_for(CodeSearch search, PyObject** sieves, int count,
+                  bint may_guess) except -1 nogil:
+    cdef const Labels* labels
+    cdef uint32_t group
+    cdef int query
+    search.scan.count = count
+    for query in range(count):
+        aim(search.scan, query, <Sieve>sieves[query], may_guess)
+    for group in range(search.first_group, search.stop_group):
+        labels = search.scan.read_group(search.reader, group, search.dots)
+        for query in range(count):
+            (<Sieve>sieves[query]).take(
+                group, search.dots + query * GROUP_SLOTS, labels, search.scan.aims + query
+            )
+    return 0
+
+
+cdef void aim(CodeScan scan, int query, Sieve sieve, bint may_guess) noexcept nogil:
+    cdef double length = scan.aim(query, sieve.collector.gauge.points, sieve.score)
+    sieve.begin(length, may_guess and not sieve.collector.where.test_count)

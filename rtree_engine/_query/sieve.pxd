@@ -1,0 +1,26 @@
+cimport cython
+from libc.stdint cimport int32_t, uint32_t
+
+from rtree_engine._geometry.buffers cimport Buffer
+from rtree_engine._geometry.kernels cimport CodeAim, Labels
+from rtree_engine._query.collector cimport Collector
+
+
+@cython.final
+cdef class Sieve:
+    cdef Collector collector
+    cdef Buffer waiting    # of Survivor
+    cdef Buffer guesses    # of float: once there are k, a heap with the greatest on top
+    cdef int score
+    cdef double length     # of the query
+    cdef bint guessing
+    cdef float floor       # the score of the last result on an earlier page
+    cdef float guessed, cutoff
+
+    cdef void begin(self, double length, bint guessing) noexcept nogil
+    cdef int take(self, uint32_t group, const int32_t* dots, const Labels* labels,
+                  const CodeAim* aim) except -1 nogil
+    cdef bint finish(self) except -1 nogil
+
+
+cdef Sieve new_sieve(Collector collector)
