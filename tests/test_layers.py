@@ -25,7 +25,7 @@ LAYERS = """
     session
     index
     __init__
-    pictures readers
+    pictures readers sklearn
     search shapes
     web
     cli

@@ -16,7 +16,7 @@ TESTS = Path(__file__).parent
 HANDED_OUT = [
     f"rtree_engine.{name}" for name in ("Session", "shapes.ShapeIndex", "search.FeedbackSearch")
 ]
-PACKAGES = ["", ".search", ".shapes", ".pictures", ".readers", ".web", ".cli"]
+PACKAGES = ["", ".search", ".shapes", ".pictures", ".readers", ".web", ".cli", ".sklearn"]
 
 
 def signature_of(function):
@@ -99,7 +99,7 @@ def test_no_module_is_public_by_accident():
     package = TESTS.parent / "rtree_engine"
     parts = [path.relative_to(package).with_suffix("").parts for path in package.rglob("*.py*")]
     visible = {part for part in parts if not any(name.startswith("_") for name in part)}
-    assert visible == {("errors",), ("index",), ("regions",), ("session",)}
+    assert visible == {("errors",), ("index",), ("regions",), ("session",), ("sklearn",)}
 
 
 if __name__ == "__main__":
