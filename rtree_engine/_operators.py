@@ -1,7 +1,7 @@
 """The read operators that an index and its sessions share: validate, call, convert."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,8 @@ from rtree_engine._geometry.limits import is_ready
 from rtree_engine._query import sample, select
 from rtree_engine._query.batch import nearest_batch
 from rtree_engine._query.nearest import Nearest
+from rtree_engine._query.paging import Page, Result, paged
+from rtree_engine._query.radius import RadiusSearch
 from rtree_engine._storage.header import Header
 from rtree_engine._storage.reader import Reader
 from rtree_engine._tree import locate, update
@@ -37,12 +39,20 @@ class Neighbors(NamedTuple):
 _neighbors = partial(tuple.__new__, Neighbors)
 
 
+def _thread_count(workers: int) -> int:
+    return cores() if workers == -1 else _arguments.integer(workers, "workers", 1, MAX_WORKERS)
+
+
 class Operators(ABC):
     _dim: int
 
     @abstractmethod
     def _reading(self) -> Reader:
         """A reader of the state that the next operator is to see."""
+
+    @abstractmethod
+    def _holding(self) -> Callable[[], Reader]:
+        """Gives readers of the present state, which is held until this is dropped."""
 
     def _header(self) -> Header:
         with self._reading() as reader:
@@ -156,8 +166,9 @@ class Operators(ABC):
     ) -> Neighbors:
         """The `min(k, matches)` nearest items to one query `(dim,)`, or to each of `(m, dim)`.
 
-        `metric` is "l2" or "l1". `weights` is one non-negative number per dimension, which
-        multiplies that dimension's squared (l2) or absolute (l1) difference, or a positive
+        `metric` is "l2", "l1", "cosine" (1 - cos, and 1 where either vector is zero) or "dot"
+        (minus the product). The first two take `weights`: one non-negative number per dimension,
+        which multiplies that dimension's squared (l2) or absolute (l1) difference, or a positive
         definite matrix A for the distance sqrt(d' A d). A batch is shared by `workers` threads;
         -1 means one for each core.
         """
@@ -165,10 +176,8 @@ class Operators(ABC):
         points = query if is_ready(query, dim) else _arguments.points(query, "query", dim)
         k = _arguments.result_count(k)
         measure = _weights.metric(metric, weights, dim)
-        if workers == -1:
-            workers = cores()
-        elif workers != 1:
-            workers = _arguments.integer(workers, "workers", 1, MAX_WORKERS)
+        if workers != 1:
+            workers = _thread_count(workers)
         with self._reading() as reader:
             region = prepare(where, reader)
             if points.ndim == 1:
@@ -204,6 +213,73 @@ class Operators(ABC):
         with self._reading() as reader:
             region = prepare(where, reader)
             return _neighbors(Nearest(reader, region, measure, k, len(rows)).one(rows))
+
+    def neighbors(
+        self,
+        query: ArrayLike,
+        where: Region | None = None,
+        metric: str = "l2",
+        weights: ArrayLike | None = None,
+    ) -> Iterator[tuple[float, int]]:
+        """Every match as `(distance, id)`, in the order of `knn`, found only as they are asked for.
+
+        All come from the state at this call, which is held until the iterator ends or is dropped.
+        """
+        point = _arguments.points(query, "query", self._dim).copy()
+        if point.ndim != 1:
+            raise ValueError(f"query must have shape ({self._dim},), not {point.shape}")
+        measure, reading = _weights.metric(metric, weights, self._dim), self._holding()
+
+        def search(k: int, last: Result | None) -> Page:
+            with reading() as reader:
+                nearest = Nearest(reader, prepare(where, reader), measure, k)
+                if last is not None:
+                    nearest.skip_through(*last)
+                return nearest.one(point)
+
+        return paged(search)
+
+    def within(
+        self,
+        query: ArrayLike,
+        radius: float,
+        where: Region | None = None,
+        metric: str = "l2",
+        weights: ArrayLike | None = None,
+        *,
+        workers: int = 1,
+    ) -> Neighbors | list[Neighbors]:
+        """The matches at a distance of at most `radius`; for a batch, a list with one for each row.
+
+        All else is as in `knn`. More than 50,000,000 results in all raise `ValueError`.
+        """
+        points = _arguments.points(query, "query", self._dim)
+        measure, threads = _weights.metric(metric, weights, self._dim), _thread_count(workers)
+        radius = _weights.radius(radius, metric)
+        with self._reading() as reader:
+            search = RadiusSearch(reader, prepare(where, reader), measure, radius, threads)
+            if points.ndim == 1:
+                return _neighbors(search.around(points))
+            return list(map(_neighbors, search.around_each(points)))
+
+    def pairs(
+        self,
+        radius: float,
+        where: Region | None = None,
+        metric: str = "l2",
+        weights: ArrayLike | None = None,
+        *,
+        workers: int = 1,
+    ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """Every two matches at most `radius` apart: their distances `(m,)` and ids `(m, 2)`.
+
+        The smaller id is first, and pairs are sorted by distance and then by ids. More than
+        50,000,000 raise `ValueError`.
+        """
+        measure, threads = _weights.metric(metric, weights, self._dim), _thread_count(workers)
+        radius = _weights.radius(radius, metric)
+        with self._reading() as reader:
+            return RadiusSearch(reader, prepare(where, reader), measure, radius, threads).pairs()
 
     def sample(
         self, k: int, where: Region | None = None, seed: Seed = None, spread: bool = True

@@ -1,4 +1,6 @@
-"""Validates metrics and weights."""
+"""Validates metrics, and the weights and radii that go with them."""
+
+import reprlib
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,6 +49,17 @@ def metric(
         else:
             diagonal, factor = _factored(array.astype(np.float64), dim)
     return Metric(name, diagonal, factor, nearest_of_any, point_weights)
+
+
+def radius(value: float, metric_name: str) -> float:
+    array = _arguments.real_array(value, "radius")
+    if array.ndim or array.dtype == bool:
+        raise TypeError(f"radius must be one number, not {reprlib.repr(value)}")
+    if np.isnan(array):
+        raise ValueError("radius must be a number, not NaN")
+    if array < 0 and metric_name != "dot":
+        raise ValueError(f"radius must be at least 0 with metric={metric_name!r}, not {value}")
+    return float(array)
 
 
 def _factored(

@@ -17,7 +17,7 @@ from rtree_engine._storage.folder import new_index_folder
 from rtree_engine._storage.header import MAX_DIM, MIN_CAPACITY, Header
 from rtree_engine._storage.pool import Stats
 from rtree_engine._storage.reader import Reader
-from rtree_engine._storage.store import Store
+from rtree_engine._storage.store import Hold, Store
 from rtree_engine._tree import locate, update
 from rtree_engine._tree.bulk import Contents, bulk_load
 from rtree_engine._tree.check import find_problems
@@ -49,7 +49,7 @@ class Index(Operators):
     ) -> None:
         self._pool_pages = _pool_size(pool_pages)
         self._store = Store(_arguments.path(path), bool(readonly), self._pool_pages)
-        self._sessions: weakref.WeakSet[Session] = weakref.WeakSet()
+        self._sessions: weakref.WeakSet[Session | Hold] = weakref.WeakSet()
         self._dim = self._header().dim
 
     @classmethod
@@ -125,6 +125,11 @@ class Index(Operators):
 
     def _reading(self) -> Reader:
         return self._store.reading()
+
+    def _holding(self) -> Callable[[], Reader]:
+        hold = Hold(self._store)
+        self._sessions.add(hold)
+        return hold.reading
 
     def close(self) -> None:
         """Close the index and its sessions. Queries running on other threads finish first."""

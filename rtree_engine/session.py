@@ -1,5 +1,6 @@
 """A session: one snapshot of an index, and the nodes visited in it, kept from round to round."""
 
+from collections.abc import Callable
 from typing import NoReturn, Self
 
 from rtree_engine._metadata import Metadata
@@ -34,6 +35,9 @@ class Session(Operators):
 
     def _reading(self) -> Reader:
         return self._store.reading_kept(self._keeper)
+
+    def _holding(self) -> Callable[[], Reader]:
+        return self._reading
 
     def close(self) -> None:
         """Release the snapshot and the kept pages. Closing twice is harmless."""

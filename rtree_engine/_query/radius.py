@@ -1,7 +1,6 @@
 """Everything within a radius: of some queries, or of each item. Too large a result is refused."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -42,12 +41,20 @@ class RadiusSearch:
     radius: float
     workers: int
 
-    def around(self, queries: Vectors) -> list[tuple[Distances, Integers]]:
-        """For each query, its results by distance and then by id."""
-        with self._refusing("results"):
+    def around(self, query: Vectors) -> tuple[Distances, Integers]:
+        """One query's results, by distance and then by id."""
+        distances, ids = self._searcher(MAX_RESULTS + 1)(self.reader).one(query)
+        if len(ids) > MAX_RESULTS:
+            raise self._refusal("results")
+        return distances, ids
+
+    def around_each(self, queries: Vectors) -> list[tuple[Distances, Integers]]:
+        try:
             self._foresee(len(queries), queries.__getitem__, MAX_RESULTS)
             lists = Lists(len(queries), MAX_RESULTS)
             answer_all(self.reader, self._searcher(MAX_RESULTS + 1), queries, lists, self.workers)
+        except NoRoom:
+            raise self._refusal("results") from None
         counts, distances, ids = lists.joined()
         ends = counts.cumsum().tolist()
         return [(distances[start:end], ids[start:end]) for start, end in pairwise([0, *ends])]
@@ -55,11 +62,13 @@ class RadiusSearch:
     def pairs(self) -> tuple[Distances, Integers]:
         """Each pair once, the smaller id first, by distance and then by ids."""
         ranks = select.select_ranks(self.reader, self.where)
-        with self._refusing("pairs"):
+        try:
             # An item finds itself, and a pair is found from both of its ends.
             most = 2 * MAX_RESULTS + len(ranks)
             self._foresee(len(ranks), lambda rows: self._items(ranks[rows])[1], most)
             blocks = [(np.empty(0), np.empty((0, 2), np.int64)), *self._pairs_by_block(ranks)]
+        except NoRoom:
+            raise self._refusal("pairs") from None
         distances, pairs = map(np.concatenate, zip(*blocks, strict=True))
         del blocks
         # An item's pairs are in order already, and the sort is stable.
@@ -95,13 +104,9 @@ class RadiusSearch:
             if sum(len(nearest.one(query)[1]) == crowd for query in sample) >= _CROWDED_IN_SAMPLE:
                 raise NoRoom
 
-    @contextmanager
-    def _refusing(self, results: str) -> Iterator[None]:
-        try:
-            yield
-        except NoRoom:
-            raise ValueError(
-                f"a radius of {self.radius:g} gives more than {MAX_RESULTS:,} {results}, which is "
-                "too many to hold in memory: use a smaller one, ask `within` about fewer queries "
-                "at a time, or stream from `neighbors`"
-            ) from None
+    def _refusal(self, results: str) -> ValueError:
+        return ValueError(
+            f"a radius of {self.radius:g} gives more than {MAX_RESULTS:,} {results}, which is too "
+            "many to hold in memory: use a smaller one, ask `within` about fewer queries at a "
+            "time, or stream from `neighbors`"
+        )

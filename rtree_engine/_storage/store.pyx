@@ -15,7 +15,7 @@ from rtree_engine._storage.committed cimport newest_commit
 from rtree_engine._storage.environment cimport Environment
 from rtree_engine._storage.pool cimport Pool, Stats
 from rtree_engine._storage.reader cimport Keeper, Reader, start_reader
-from rtree_engine._storage.snapshot cimport Draft
+from rtree_engine._storage.snapshot cimport Draft, Snapshot
 
 
 @cython.no_gc_clear
@@ -208,3 +208,35 @@ cdef class Store:
             environment.release()
         self.stats.page_writes += sum([data is not None for data in draft.pages.values()])
         return 0
+
+
+cdef class Hold:
+    """The state that this thread sees now, for later readers. It has no claim on the pool."""
+
+    cdef Store store
+    cdef Snapshot snapshot
+    cdef Pool pool
+    cdef object __weakref__
+
+    def __init__(self, Store store not None):
+        commit, self.pool = store._latest()
+        self.store, self.snapshot = store, copy_over(store._own_draft(), commit)
+
+    def reading(self):
+        self.store.require_open()
+        self.snapshot.require_live()
+        return start_reader(self.snapshot, self.pool, self.store.stats, None)
+
+    def close(self):
+        """For when the store has been closed. Until then, it ends with its last reference."""
+        self.snapshot = self.pool = None
+
+
+cdef Snapshot copy_over(Snapshot state, Snapshot commit):
+    """Lay copies of a state's drafts, if it has any, over another snapshot of their commit."""
+    if not isinstance(state, Draft):
+        return commit
+    cdef Draft copy = Draft(copy_over((<Draft>state).base, commit))
+    copy.absorb(state)
+    copy.header = state.header.copy()
+    return copy

@@ -46,6 +46,31 @@ def assert_knn(index, vectors, ids, query, k, drawn=None, **options):
     np.testing.assert_allclose(found.distances, expected[0], rtol=1e-12)
 
 
+def assert_ranking(index, vectors, ids, rng, query, drawn, metric):
+    """`neighbors`, and `within` at a radius on which some item lies, or just short of it."""
+    expected = nearest(distances(vectors, query, metric), ids, len(ids), drawn.mask)
+    assert list(index.neighbors(query, drawn.region, metric)) == list(zip(*expected, strict=True))
+    radius = rng.choice(expected[0][: rng.choice([5, 5000])]) if len(expected[0]) else np.inf
+    if radius and rng.random() < 0.3:
+        radius = np.nextafter(radius, -np.inf)
+    found = index.within(query, radius, drawn.region, metric)
+    np.testing.assert_array_equal(found.ids, expected[1][expected[0] <= radius])
+    np.testing.assert_array_equal(found.distances, expected[0][expected[0] <= radius])
+
+
+def assert_pairs(index, vectors, ids, rng, drawn, metric, **options):
+    order = np.flatnonzero(drawn.mask)[np.argsort(ids[drawn.mask])]
+    members, (first, second) = vectors[order], np.triu_indices(len(order), 1)
+    apart = [distances(members[row + 1 :], member, metric) for row, member in enumerate(members)]
+    apart = np.concatenate([[], *apart])
+    radius = rng.choice(np.sort(apart)[:500]) if len(apart) else np.inf
+    close = np.flatnonzero(apart <= radius)
+    close = close[np.argsort(apart[close], kind="stable")]
+    found, pairs = index.pairs(radius, drawn.region, metric, **options)
+    np.testing.assert_array_equal(pairs, ids[order][np.column_stack([first[close], second[close]])])
+    np.testing.assert_array_equal(found, apart[close])
+
+
 @dataclass
 class Drawn:
     """A region, and which rows it holds by the scan."""
@@ -148,3 +173,6 @@ def assert_all_operators(index, vectors, ids, rng, drawn=None):
     for metric in ("cosine", "dot"):
         direction = query * rng.choice([1, 1, 1e-9, -1, 0])
         assert_knn(index, vectors, ids, direction, k, [None, drawn][rng.integers(2)], metric=metric)
+    assert_ranking(index, vectors, ids, rng, query, drawn, str(rng.choice(METRICS)))
+    if len(matches) < 60:
+        assert_pairs(index, vectors, ids, rng, drawn, str(rng.choice(METRICS)))
