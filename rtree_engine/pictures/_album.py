@@ -5,11 +5,14 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime
+from functools import reduce
+from operator import and_
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from rtree_engine import Attr
 from rtree_engine.index import Index
 from rtree_engine.pictures._captions import read_caption
 from rtree_engine.pictures._duplicates import find_duplicates
@@ -20,7 +23,7 @@ from rtree_engine.pictures._record import load_folders
 from rtree_engine.pictures._shelf import Shelf
 from rtree_engine.pictures._source import PictureError
 from rtree_engine.pictures._thumbnails import Thumbnails
-from rtree_engine.pictures._timeline import Copies, Ids, Timeline, load_timeline
+from rtree_engine.pictures._timeline import Copies, Ids, Timeline, load_timeline, root_labels
 from rtree_engine.pictures._walk import shot_of
 from rtree_engine.regions import IdIn, IdNotIn, Region
 from rtree_engine.session import Session
@@ -84,7 +87,26 @@ class Album:
         if (folder, since, until) == (None, None, None):
             surplus = self.all_copies().surplus()
             return IdNotIn(surplus) if len(surplus) else None
-        return IdIn(self.gallery(folder, since, until))
+        if not self.timeline().has_attributes:
+            return IdIn(self.gallery(folder, since, until))
+        tests = [] if folder is None else self.in_folder(folder)
+        if since is not None:
+            tests.append(Attr("taken") >= since)
+        if until is not None:
+            tests.append(Attr("taken") < until)
+        if len(surplus := self.all_copies().surplus(self.matches(folder, since, until))):
+            tests.append(IdNotIn(surplus))
+        return reduce(and_, tests)
+
+    def in_folder(self, label: str) -> list[Region]:
+        top, _, below = label.partition("/")
+        tops = root_labels(load_folders(self.index))
+        if top not in tops:
+            return [IdIn([])]
+        tests = [Attr("root") == tops.index(top)]
+        if below:
+            tests.append((Attr("folder") == below) | Attr("folder").startswith(below + "/"))
+        return tests
 
     def gallery(
         self, folder: str | None = None, since: date | None = None, until: date | None = None
@@ -133,6 +155,8 @@ class Album:
                 bytes=status.st_size,
                 raw=raw_beside(path),
             )
+        if line.has_attributes:
+            return known._replace(camera=self.index.attributes([id])["camera"][0] or "")
         return known
 
 

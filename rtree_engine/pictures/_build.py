@@ -15,6 +15,7 @@ from rtree_engine.pictures._descriptors import choose
 from rtree_engine.pictures._examine import Examiner, Seen
 from rtree_engine.pictures._exclusions import Patterns, patterns_under
 from rtree_engine.pictures._fit import SAMPLE_SIZE, fit
+from rtree_engine.pictures._holdings import place_attributes, shot_attributes
 from rtree_engine.pictures._reading import Reading
 from rtree_engine.pictures._record import (
     FOLDERS_KEY,
@@ -88,6 +89,8 @@ def build_from_folder(
         np.array([seen.numbers for seen in pictures.values()]),
         names=[file.name for file in pictures],
         metadata=transform.dump() | records_of(walk, pictures, index_path),
+        attributes=place_attributes((0, file.name) for file in pictures)
+        | shot_attributes(pictures),
     )
 
 

@@ -30,6 +30,19 @@ from rtree_engine.pictures._walk import File
 from rtree_engine.pictures._word_store import store_words
 
 
+def place_attributes(places: Iterable[tuple[int, str]]) -> dict[str, list[object]]:
+    """From each item's position in the list of folders, and its name."""
+    roots, names = zip(*places, strict=True)
+    return {"root": list(roots), "folder": [os.path.dirname(name) for name in names]}
+
+
+def shot_attributes(pictures: Mapping[File, Seen]) -> dict[str, list[object]]:
+    return {
+        "taken": [seen.date(file) for file, seen in pictures.items()],
+        "camera": [seen.camera or None for seen in pictures.values()],
+    }
+
+
 class Holdings:
     """One state of an index, as seen from the folders `roots`. Write inside a transaction."""
 
@@ -106,6 +119,8 @@ class Holdings:
             traits = {id: pictures[file].traits(file) for id, file in written.items()}
             self.traits |= traits
             TRAITS.update(self.index, traits)
+            shots = shot_attributes({file: pictures[file] for file in written.values()})
+            self.index.set_attributes(ids, shots)
         return len(new)
 
     def move(self, moves: Mapping[int, File], unchanged: bool = False) -> None:
@@ -126,6 +141,9 @@ class Holdings:
     def stamp(self, items: Mapping[int, tuple[str, Stamp]]) -> None:
         self.items |= items
         STAMPS.update(self.index, {id: stamp for id, (_, stamp) in items.items()})
+        if self.has_traits:
+            places = ((stamp.folder, name) for name, stamp in items.values())
+            self.index.set_attributes(list(items), place_attributes(places))
 
     def drop(self, ids: list[int]) -> None:
         if not ids:

@@ -12,7 +12,8 @@ from pathlib import Path
 import httpx
 import pytest
 
-from tests.pictures.samples import write
+from rtree_engine.pictures import _workers
+from tests.pictures.samples import run_in_process, write
 
 # Without the learned model, and committing each picture by itself.
 PROGRAM = """
@@ -63,7 +64,8 @@ def test_open_serves_while_it_indexes_and_goes_on_after_a_kill(cli, tmp_path):
 
 
 @pytest.fixture
-def photos(cli, tmp_path):
+def photos(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(_workers, "run", run_in_process)
     folder = write(tmp_path / "photos", "a.png", "scans/b.png")
     options = ["--descriptors", "layout", "--exclude", "photos/scans"]
     assert cli.json("build", "photos", "i", *options)["items"] == 1

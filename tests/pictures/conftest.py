@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from rtree_engine import Index
-from rtree_engine.pictures import build_from_folder
-from tests.pictures.samples import write
+from rtree_engine.pictures import _workers, build_from_folder
+from tests.pictures.samples import run_in_process, write
 
 
 @pytest.fixture(scope="package")
@@ -59,3 +59,8 @@ class Share:
 @pytest.fixture
 def share(monkeypatch, tmp_path):
     return Share(monkeypatch, tmp_path / "unmounted")
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    monkeypatch.setattr(_workers, "run", run_in_process)

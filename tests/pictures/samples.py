@@ -7,6 +7,8 @@ import zlib
 import numpy as np
 from PIL import Image
 
+from rtree_engine.pictures import PictureError
+
 COLOURS = {"red": (210, 40, 30), "green": (30, 170, 60), "blue": (40, 70, 220)}
 
 
@@ -58,3 +60,12 @@ def difference(a, b):
 
 def names_of(index):
     return index.names(index.select())
+
+
+def run_in_process(job, paths, workers):
+    """Stands for the workers, which take a second to start."""
+    for position, path in enumerate(paths):
+        try:
+            yield position, job(path)
+        except PictureError as error:
+            yield position, error.reason

@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rtree_engine import Index
+from rtree_engine import Attr, Index
 from rtree_engine.pictures import add_from_folder, build_from_folder, link_folder
 from rtree_engine.pictures._album import Album
 from tests.pictures.samples import stripes
+
+pytestmark = pytest.mark.usefixtures("in_process")
 
 YEARS = {"b.jpg": 2001, "trip/c.jpg": 2003, "trip/day/d.jpg": 2002, "tripod/e.jpg": 2004}
 
@@ -58,6 +60,7 @@ def test_the_gallery_and_the_region_agree(built, narrowing, expected):
 
 def test_attributes_details_and_neighbours(built):
     album, (a, b, c, copy) = Album(built), range(4)
+    assert built.select(~(Attr("camera") == "Acme Box")).tolist() == [a]
     details = album.details(b)
     assert (details.taken, details.from_exif) == (datetime(2001, 6, 1, 12), True)
     assert (details.folder, details.copies, details.raw.name) == ("photos", [copy], "b.cr2")
@@ -79,6 +82,7 @@ def test_an_index_from_before_attributes_is_dated_by_its_files(index, photos, tm
     names = index.names(range(4))
     with Index.build(tmp_path / "old", index.get(range(4)), names=names, metadata=old) as plain:
         add_from_folder(plain, photos, workers=1)
+        assert plain.attribute_types == {}
         album = Album(plain)
         assert plain.select(album.where(until=date(2000, 1, 1))).tolist() == [1]
         assert plain.select(album.where("photos/trip")).tolist() == [2, 3]

@@ -8,13 +8,12 @@ import threading
 import numpy as np
 import pytest
 
+from rtree_engine import Attr
 from rtree_engine.pictures import (
-    PictureError,
     _examine,
     _home,
     _library,
     _sync,
-    _workers,
     describe,
     picture_path,
 )
@@ -26,18 +25,9 @@ from tests.pictures.samples import names_of, write
 
 
 @pytest.fixture(autouse=True)
-def described(monkeypatch, tmp_path):
-    """Cheap descriptors, worked out in this process. Gives a list with an entry for each."""
+def described(in_process, monkeypatch, tmp_path):
+    """Cheap descriptors. Gives a list with an entry for each picture that is decoded."""
     calls, encode = [], _examine.encode
-
-    def run(job, paths, workers):
-        for position, path in enumerate(paths):
-            try:
-                yield position, job(path)
-            except PictureError as error:
-                yield position, error.reason
-
-    monkeypatch.setattr(_workers, "run", run)
     monkeypatch.setattr(_examine, "encode", lambda *args: calls.append(1) or encode(*args))
     monkeypatch.setattr(_library.lite0, "is_installed", lambda: False)
     monkeypatch.setattr(_home, "choose", lambda *_: choose("layout"))
@@ -74,6 +64,8 @@ def test_the_next_run_describes_only_what_is_new_or_changed(photos, described):
     assert sorted(after) == ["2019/c.png", "a.png", "b.png", "copy.png", "new.png"]
     assert (after["2019/c.png"], after["b.png"]) == (before["trip/c.png"], before["b.png"])
     assert status["skipped"] == 1
+    with library(photos) as opened:
+        assert opened.index.attributes([after["2019/c.png"]])["folder"] == ["2019"]
 
 
 def test_moves_between_folders_and_of_folders_describe_nothing(photos, tmp_path, described):
@@ -137,6 +129,7 @@ def test_a_refit_keeps_ids_and_running_searches(photos, tmp_path, described, for
         opened.sync()
         assert len(described) == (12 if forget else 8)
         assert index.names(list(before.values())) == list(before)
+        assert index.count(Attr("folder") == "trip") == 2
         assert np.abs(index.get(range(4)) - old).max() > 0.01
         np.testing.assert_array_equal(session.get(range(4)), old)
         fresh = [describe(index, picture_path(index, id)) for id in range(8)]

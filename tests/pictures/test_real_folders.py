@@ -17,6 +17,8 @@ from rtree_engine.pictures import (
 from tests.pictures.dng import dng
 from tests.pictures.samples import names_of, stripes, write
 
+pytestmark = pytest.mark.usefixtures("in_process")
+
 APART, COMPOSED = "e\u0301te\u0301", "\u00e9t\u00e9"
 
 
