@@ -1,14 +1,33 @@
 """What the layers above the engine may know of it: its limits, and the files of its folder."""
 
 from pathlib import Path
+from typing import Any
 
 from rtree_engine._geometry.limits import MAX_COORDINATE
 from rtree_engine._storage import folder
 from rtree_engine._storage.header import MAX_DIM, MAX_ITEMS
+from rtree_engine._values.catalog import MAX_ATTRIBUTES
+from rtree_engine._values.column import TYPE_NAMES
+from rtree_engine._values.columns import columns_of
 
-__all__ = ["INDEX_FILES", "MAX_COORDINATE", "MAX_DIM", "MAX_ITEMS", "holds_index"]
+__all__ = [
+    "INDEX_FILES",
+    "MAX_ATTRIBUTES",
+    "MAX_COORDINATE",
+    "MAX_DIM",
+    "MAX_ITEMS",
+    "check_attribute",
+    "holds_index",
+]
 
 INDEX_FILES = (folder.DATA, folder.LMDB_LOCK, folder.WRITE_LOCK, folder.READY, folder.SCRATCH)
+
+
+def check_attribute(name: str, values: list[Any], type: str | None) -> None:
+    """Raise what storing the values would, in an attribute that is new or is of this type."""
+    column = columns_of({name: values}, len(values))[name]
+    if type is not None:
+        column.converted(TYPE_NAMES.index(type), name)
 
 
 def holds_index(path: Path) -> bool:

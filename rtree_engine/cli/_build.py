@@ -39,9 +39,11 @@ def _build(args: argparse.Namespace) -> None:
     with _from_folder(args) if is_picture_folder(args) else _from_file(args) as index:
         if args.pictures:
             link_pictures(index, args.pictures)
+        types = index.attribute_types
+        kept = ", ".join(f"{name} ({type})" for name, type in types.items())
         print_outcome(
             f"Built {args.index}: {counted(len(index), 'item')} "
-            f"of {counted(index.dim, 'dimension')}.",
+            f"of {counted(index.dim, 'dimension')}." + f" Attributes: {kept}." * bool(kept),
             {"path": args.index, "items": len(index), "dim": index.dim, "pages": index.page_count},
             as_json=args.json,
         )
@@ -68,10 +70,18 @@ def _holds_other_files(place: Path) -> bool:
 def _from_file(args: argparse.Namespace) -> Index:
     if args.source.exists():
         refuse_flags(args, ["descriptors", "model", "workers", "exclude"], "a vector file")
-    vectors, ids, names, headings = read_source(args)
+    vectors, ids, names, headings = items = read_source(args)
     metadata = table_record(headings) if headings else None
     with progress_bar("building") as progress:
-        return Index.build(args.index, vectors, ids, names, metadata=metadata, progress=progress)
+        return Index.build(
+            args.index,
+            vectors,
+            ids,
+            names,
+            attributes=items.attributes,
+            metadata=metadata,
+            progress=progress,
+        )
 
 
 def _from_folder(args: argparse.Namespace) -> Index:

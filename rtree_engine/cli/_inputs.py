@@ -19,7 +19,7 @@ from rtree_engine.readers._formats import OPTIONS_BY_FORMAT
 from rtree_engine.readers._shards import holds_shards
 
 READ_OPTIONS = tuple(option.name for option in fields(ReadOptions) if option.name != "attributes")
-FILE_OPTIONS = (*READ_OPTIONS, "ids", "names", "pictures")
+FILE_OPTIONS = (*READ_OPTIONS, "attributes", "ids", "names", "pictures")
 _PICTURE_OPTIONS = ("descriptors", "model", "workers", "prune", "exclude")
 _PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".gif", ".webp", ".heic", ".tif", ".tiff", ".bmp")
 
@@ -69,9 +69,8 @@ def is_picture_folder(args: argparse.Namespace) -> bool:
     if not args.source.is_dir():
         return False
     for_pictures = (getattr(args, flag, None) for flag in _PICTURE_OPTIONS)
-    if (args.format or not (any(for_pictures) or _has_pictures(args.source))) and holds_shards(
-        args.source, args.format
-    ):
+    may_be_shards = args.format or not (any(for_pictures) or _has_pictures(args.source))
+    if may_be_shards and holds_shards(args.source, args.format):
         return False
     if len(args.sources) > 1:
         raise ValueError(f"give one folder of pictures at a time: {args.source} first, then 'add'")
@@ -93,6 +92,12 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--ids", metavar="FILE", type=path, help="the vectors' ids, one a line")
     add("--names", metavar="FILE", type=path, help="the vectors' names, one a line")
+    add(
+        "--attributes",
+        metavar="LIST",
+        type=lambda text: [] if text == "none" else _columns(text),
+        help="columns to keep as attributes, or 'none' (default: those with no other use)",
+    )
     add("--pictures", metavar="FOLDER", type=path, help="the folder whose files the names are")
     add("--workers", metavar="N", type=positive_int, help="cores for pictures (default: all)")
     add_exclude(parser)
@@ -134,18 +139,23 @@ def read_file(
 ) -> Items:
     """Read vectors that must fit `index`, if there is one yet."""
     dim, headings = (None, None) if index is None else (index.dim, stored_headings(index))
-    options = ReadOptions(**{name: getattr(args, name) for name in READ_OPTIONS})
+    types = {} if index is None else index.attribute_types
+    if "attributes" not in args:  # queries, whose other columns need only be told from the vector
+        types = dict.fromkeys(types, "empty")
+    given = {name: getattr(args, name) for name in READ_OPTIONS}
+    options = ReadOptions(**given, attributes=getattr(args, "attributes", []))
     with progress_bar("reading") as progress:
-        return read_vectors(source, options, dim=dim, headings=headings, progress=progress)
+        return read_vectors(
+            source, options, dim=dim, headings=headings, progress=progress, attribute_types=types
+        )
 
 
 def read_source(args: argparse.Namespace, index: Index | None = None) -> Items:
     """Read SOURCE, with the ids and names of `--ids` and `--names` in place of its own."""
     if args.source.suffix.lower() in _PICTURE_SUFFIXES:
         raise ValueError(f"{args.source} looks like one picture; give the folder that holds it")
-    vectors, ids, names, headings = read_file(
-        args.sources if args.sources[1:] else args.source, args, index
-    )
+    items = read_file(args.sources if args.sources[1:] else args.source, args, index)
+    vectors, ids, names, _ = items
     if args.ids:
         ids = read_ids(args.ids)
         if len(ids) != len(vectors):
@@ -157,7 +167,7 @@ def read_source(args: argparse.Namespace, index: Index | None = None) -> Items:
         names = read_names(args.names, len(vectors), encoding=args.encoding)
     if args.pictures:
         _check_pictures(args.pictures, names)
-    return Items(vectors, ids, names, headings)
+    return items._relabelled(ids, names)
 
 
 def _check_pictures(folder: Path, names: list[str] | None) -> None:

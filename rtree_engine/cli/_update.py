@@ -1,6 +1,7 @@
 """`add`, `remove` and `link`: change an index in place."""
 
 import argparse
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ def register(commands: Commands) -> None:
         "--replace",
         action="store_true",
         default=None,
-        help="replace the items whose ids are already in the index",
+        help="replace the items whose ids, or else names, are already in the index",
     )
     add.add_argument(
         "--prune",
@@ -84,39 +85,51 @@ def _add_file(index: Index, args: argparse.Namespace) -> None:
         refuse_flags(args, ["model", "prune", "workers", "exclude"], "a vector file")
     items = read_source(args, index)
     if args.replace and items.ids is None:
-        raise ValueError("--replace needs ids: give --ids or --id-column")
+        _require_keys(items.names)
     with index.transaction():
+        before = len(index)
         present = np.empty(0) if items.ids is None else index.select(IdIn(items.ids))
         if len(present) and not args.replace:
             raise ValueError(
                 f"the index already has {len(present):,} of these ids, such as {present[0]}; "
                 "--replace replaces those items"
             )
-        ids = _write_in_batches(index, items)
+        ids = _write_in_batches(index, items, bool(args.replace))
+        added = len(index) - before
         if args.pictures:
             link_pictures(index, args.pictures)
-    added = len(ids) - len(present)
+    updated = len(ids) - added
     new_ids = f" as ids {ids[0]} to {ids[-1]}" if len(ids) > 1 else f" as id {ids[0]}"
     print_outcome(
-        f"Added {counted(added, 'item')}{new_ids if items.ids is None else ''}"
-        + (f" and replaced {len(present):,}" if args.replace else "")
+        f"Added {counted(added, 'item')}{new_ids if items.ids is None and not updated else ''}"
+        + (f" and replaced {updated:,}" if args.replace else "")
         + f"; the index has {len(index):,}.",
-        {"added": added, "updated": len(present), "items": len(index), "ids": ids},
+        {"added": added, "updated": updated, "items": len(index), "ids": ids},
         as_json=args.json,
     )
 
 
-def _write_in_batches(index: Index, items: Items) -> NDArray[np.int64]:
+def _require_keys(names: list[str] | None) -> None:
+    if not names or not all(names):
+        raise ValueError("--replace needs ids, or a name for each vector: see --ids and --names")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise ValueError(
+            f"--replace goes by name, and {count:,} of the vectors are called '{name}'"
+        )
+
+
+def _write_in_batches(index: Index, items: Items, replace: bool) -> NDArray[np.int64]:
     total = len(items.vectors)
-    ids = np.empty(total, np.int64) if items.ids is None else items.ids
+    ids = np.empty(total, np.int64)
+    write = index.upsert if replace else index.insert
     with progress_bar("adding") as progress:
         for start in range(0, total, _BATCH):
             rows = slice(start, start + _BATCH)
             names = None if items.names is None else items.names[rows]
-            if items.ids is None:
-                ids[rows] = index.insert(items.vectors[rows], names=names)
-            else:
-                index.upsert(items.vectors[rows], ids[rows], names)
+            given = None if items.ids is None else items.ids[rows]
+            columns = {name: values[rows] for name, values in (items.attributes or {}).items()}
+            ids[rows] = write(items.vectors[rows], given, names, attributes=columns)
             progress(min(rows.stop, total), total)
     return ids
 

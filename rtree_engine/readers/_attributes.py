@@ -10,6 +10,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
+from rtree_engine._limits import MAX_ATTRIBUTES, check_attribute
 from rtree_engine.readers._cells import is_missing
 from rtree_engine.readers._declared import parse_text
 from rtree_engine.readers._items import as_name, shown
@@ -49,12 +50,15 @@ def settle_types(
 ) -> dict[str, list[Any]]:
     """Columns of `count` values of one type each: that in `types`, for the names that it has."""
     settled = {}
+    room = MAX_ATTRIBUTES - len({*types, *(name for name in columns if columns[name].is_key)})
     for name, kept in columns.items():
         wanted = None if types.get(name) == "empty" else types.get(name)
         try:
             values = _typed(kept, wanted) + [None] * (count - len(kept.values))
-            check_storable(name, values)
-        except ValueError as error:
+            check_attribute(name, values, wanted)
+            if name not in types and room <= 0 and not kept.is_key:
+                raise ValueError(f"an index holds at most {MAX_ATTRIBUTES:,} attributes")
+        except (ValueError, TypeError) as error:
             if kept.needed:
                 raise ValueError(
                     f"attribute {shown(name)}: {error}; fix it, or leave it out with "
@@ -63,11 +67,8 @@ def settle_types(
             note(f"did not keep {shown(name)}: {error}")
         else:
             settled[name] = values
+            room -= name not in types and not kept.is_key
     return settled
-
-
-def check_storable(name: str, values: list[Any]) -> None:
-    pass
 
 
 def _typed(kept: Kept, wanted: str | None) -> list[Any]:
@@ -83,7 +84,9 @@ def _typed(kept: Kept, wanted: str | None) -> list[Any]:
         wanted = wanted or "text"
     if wanted == "text":
         return _each(_as_text, values)
-    return _each(float, values) if found == {"integer", "float"} else values
+    if found == {"integer", "float"}:
+        return _each(lambda value: float(value) if abs(value) <= 2**53 else value, values)
+    return values
 
 
 def _plain(value: Any, kept: Kept) -> Any:

@@ -126,22 +126,18 @@ class NumberParser:
     """Turns cells into numbers. The first cells that show a decimal mark fix it for the file."""
 
     def __init__(self, mark: str | None, delimiter: str, notes: list[str]) -> None:
-        self._mark = mark
+        self.mark = mark
         self._delimiter = delimiter
         self._notes = notes
         self._note_grouping = mark is None
 
-    @property
-    def mark(self) -> str:
-        return self._mark or "."
-
     def parse(self, cells: list[str]) -> NDArray[np.float64]:
         joined = "\0".join(cells)
-        if self._mark is None and ("." in joined or "," in joined):
-            self._mark = self._infer_mark(cells) if "," in joined else self._assume_point(cells)
+        if self.mark is None and ("." in joined or "," in joined):
+            self.mark = self._infer_mark(cells) if "," in joined else self._assume_point(cells)
         # float() would take 1_000, and in a file of decimal commas would misread 1.000.
-        if "_" not in joined and not (self._mark == "," and "." in joined):
-            plain = joined.replace(",", ".").split("\0") if self._mark == "," else cells
+        if "_" not in joined and not (self.mark == "," and "." in joined):
+            plain = joined.replace(",", ".").split("\0") if self.mark == "," else cells
             try:
                 if len(plain) == len(cells):
                     return np.fromiter(map(float, plain), np.float64, len(cells))
@@ -150,7 +146,7 @@ class NumberParser:
         return np.array([self._parse_one(*entry) for entry in enumerate(cells)], np.float64)
 
     def _parse_one(self, position: int, cell: str) -> float:
-        mark, text = self.mark, _tidy(cell)
+        mark, text = self.mark or ".", _tidy(cell)
         match = _NUMBER[mark].fullmatch(text)
         if match is None:
             if not text:

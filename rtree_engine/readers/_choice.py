@@ -59,6 +59,7 @@ def choose_items(reading: Reading, arrays: Arrays, document: bytes = b"") -> Ite
     if name_key is not None:
         names = _load(arrays, name_key, names_from_array, "; --name-column none reads without it")
         _check_count(name_key, len(names), len(vectors), "--name-column")
+        reading.name_keys += [name_key] * is_key_heading(name_key)
     others = {k: array for k, array in arrays.items() if k not in (key, id_key, name_key)}
     _keep_attributes(others, document, len(vectors), reading)
     return Items(vectors, ids, names)

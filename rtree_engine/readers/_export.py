@@ -35,7 +35,7 @@ def export_index(
     """Write every item to a file, in order of id, and return how many there were.
 
     `format` is "npz", "csv", "tsv", "parquet" or "hdf5", which `read_vectors` reads back exactly,
-    or "npy" or "fvecs", which hold no ids or names. By default it is the file's extension. A name
+    or "npy" or "fvecs", which hold only the vectors. By default it is the file's extension. A name
     that ends in ".gz" is gzipped, and "-" is standard output. An existing file raises
     FileExistsError unless `overwrite` is true.
     """
@@ -46,6 +46,7 @@ def export_index(
     with _destination(name, overwrite) as file, index.session() as session:
         ids = session.select()
         names = session.names(ids)
+        attributes, types = session.attributes(ids), session.attribute_types
 
         def blocks() -> Iterator[tuple[slice, NDArray[np.float32]]]:
             for rows in row_blocks(len(ids), 4 * session.dim):
@@ -53,10 +54,14 @@ def export_index(
                 if progress:
                     progress(rows.stop, len(ids))
 
-        contents = Contents(session.dim, ids, names if any(names) else None, blocks())
+        contents = Contents(
+            session.dim, ids, names if any(names) else None, attributes, dict(types), blocks()
+        )
         WRITERS[format](file, contents)
-    if format in VECTORS_ONLY and (contents.names or not np.array_equal(ids, np.arange(len(ids)))):
-        warnings.warn(f"{format} holds no ids or names; export to .npz to keep them", stacklevel=2)
+    is_bare = not (contents.names or attributes) and np.array_equal(ids, np.arange(len(ids)))
+    if format in VECTORS_ONLY and not is_bare:
+        lost = "ids or names" + ", and no attributes" * bool(attributes)
+        warnings.warn(f"{format} holds no {lost}; export to .npz to keep them", stacklevel=2)
     return len(ids)
 
 

@@ -31,11 +31,17 @@ class Items(_Fields):
     """
 
     attributes: dict[str, list[Any]] | None = None
+    _key: str | None = None  # the heading of the names, if they are a text key
 
-    def _with(self, attributes: dict[str, list[Any]] | None) -> Self:
+    def _with(self, attributes: dict[str, list[Any]] | None, key: str | None = None) -> Self:
         items = self._replace()
-        items.attributes = attributes or None
+        items.attributes, items._key = attributes or None, key
         return items
+
+    def _relabelled(self, ids: NDArray[np.int64] | None, names: list[str] | None) -> Self:
+        """With other ids and names. A text key that gives way becomes an attribute."""
+        keys = {self._key: self.names} if self._key and self.names and names != self.names else {}
+        return self._replace(ids=ids, names=names)._with(keys | (self.attributes or {}))
 
 
 class NoVectorsError(ValueError):

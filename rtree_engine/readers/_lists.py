@@ -16,9 +16,9 @@ from rtree_engine.readers._items import Items
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._roles import assign_roles
 from rtree_engine.readers._rows import Row, rows
-from rtree_engine.readers._texts import as_names, is_export, keep_cells
+from rtree_engine.readers._texts import as_names, decimal_mark, is_export, keep_cells
 
-_TABLE_DELIMITERS = {".csv": ",;", ".tsv": "\t"}
+_TABLE_DELIMITERS = {".csv": ",;\t", ".tsv": "\t"}
 _UNNAMED = ("0", "x", "V1")  # what pandas and R head a column that has no name
 
 
@@ -36,10 +36,14 @@ def read_id_list(reading: Reading) -> NDArray[np.int64]:
 
 
 def read_name_list(
-    reading: Reading, count: int, is_wanted: Callable[[str], bool] = is_name_heading
+    reading: Reading, count: int | None, is_wanted: Callable[[str], bool] = is_name_heading
 ) -> list[str]:
     """`count` tells a header and stray blank lines from names."""
     entries = _entries(reading, is_wanted)
+    if count is None:
+        entries = [entry for entry in entries if entry[1].strip()]
+        has_heading = reading.suffix != ".json" and any(is_wanted(text) for _, text in entries[:1])
+        count = len(entries) - has_heading
     while len(entries) > count and not entries[-1][1].strip():
         entries.pop()
     top = entries[0][1].strip() if entries else ""
@@ -73,7 +77,8 @@ def read_catalogue(reading: Reading, count: int) -> Items:
     ]
     roles = assign_roles(columns, reading)
     for column, (name, needed) in roles.attributes.items():
-        kept = Kept(cells[column.position], None, needed, column.is_key, decimal=".")
+        mark = decimal_mark(cells[column.position], _delimiter(reading))
+        kept = Kept(cells[column.position], None, needed, column.is_key, decimal=mark)
         keep_cells(name, kept, False, reading)
     ids = distinct_ids(cells[roles.id.position]) if roles.id else None
     written = cells[roles.name.position] if roles.name else []
@@ -121,9 +126,12 @@ def _column_entries(reading: Reading, is_wanted: Callable[[str], bool]) -> list[
     return [(number, cells[wanted[0]]) for number, cells, _ in table]
 
 
+def _delimiter(reading: Reading) -> str:
+    return max(_TABLE_DELIMITERS[reading.suffix], key=next(lines(reading), "").count)
+
+
 def _table(reading: Reading, most: int | None = None) -> list[Row]:
-    top = next(lines(reading), "")
-    table = list(islice(rows(reading, max(_TABLE_DELIMITERS[reading.suffix], key=top.count)), most))
+    table = list(islice(rows(reading, _delimiter(reading)), most))
     for number, cells, _ in table:
         if len(cells) != len(table[0].cells):
             raise ValueError(

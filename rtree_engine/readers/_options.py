@@ -82,12 +82,13 @@ class Request(NamedTuple):
     dim: int | None
     headings: Sequence[str] | None
     attribute_names: Collection[str]
+    name_keys: list[str]
     told: dict[str, str]
 
     @classmethod
     def of(cls, options: ReadOptions | None, progress: Progress | None = None) -> "Request":
         report = progress or (lambda done, total: None)
-        return cls(options or ReadOptions(), report, None, None, (), {})
+        return cls(options or ReadOptions(), report, None, None, (), [], {})
 
     def tell_of(self, label: str) -> Callable[[str], object]:
         return lambda note: self.told.setdefault(note, label)
@@ -104,6 +105,7 @@ class Reading:
     dim: int | None = None  # what the vectors are expected to be, where that is known
     headings: Sequence[str] | None = None
     attribute_names: Collection[str] = ()
+    name_keys: list[str] = field(default_factory=list)  # headings of keys that became the names
     vectorless: bool = False  # a table that describes the vectors of another file
     notes: list[str] = field(default_factory=list)
     kept: dict[str, Kept] = field(default_factory=dict)  # the columns found for attributes

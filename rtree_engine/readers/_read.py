@@ -57,7 +57,7 @@ def read_vectors(
         items, columns = read_shards(names, request)
         kept = settle_types(columns, len(items.vectors), types, request.tell_of(names[0]))
     _warn(request)
-    return items._with(kept)
+    return items._with(kept, next(iter(request.name_keys), None))
 
 
 def read_ids(path: PathLike) -> NDArray[np.int64]:
@@ -76,17 +76,21 @@ def read_ids(path: PathLike) -> NDArray[np.int64]:
     return ids
 
 
-def read_names(path: PathLike, count: int, *, encoding: str | None = None) -> list[str]:
-    """Read exactly `count` names, from the same kinds of file as `read_ids`."""
+def read_names(
+    path: PathLike, count: int | None = None, *, encoding: str | None = None
+) -> list[str]:
+    """Read `count` names, or all but blank lines, from the same kinds of file as `read_ids`."""
     request = Request.of(ReadOptions(attributes=[], encoding=encoding))
     with opened(os.fsdecode(path), request) as reading:
-        if (format := format_of(reading)) == "text":
+        if (count is None and reading.size == 0) or (format := format_of(reading)) == "text":
             names = read_name_list(reading, count)
         elif format in RECORDS:
-            names = read_description(reading, count).names or []
+            names = read_description(reading, 0).names or []
+            if not names:
+                raise ValueError("it has no column of names")
         else:
             names = names_from_array(map_list(reading, format))
-        if len(names) != count:
+        if count is not None and len(names) != count:
             raise ValueError(f"it has {len(names):,} names for {count:,} vectors")
     _warn(request)
     return names

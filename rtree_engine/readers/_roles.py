@@ -68,6 +68,8 @@ def assign_roles(columns: list[Column], reading: Reading, *, keyed: bool = False
             "no column of numbers is left for the vectors; "
             "see --columns, and for text --delimiter and --skip-rows"
         )
+    if name_column and name_column.is_key:
+        reading.name_keys.append(name_column.heading or "index")
     used = {id_column, *vector}
     unused = [c for c in free if c not in used]
     attributes = _attributes([c for c in asked if c not in ignored], unused, columns[0], reading)

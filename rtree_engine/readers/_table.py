@@ -31,7 +31,7 @@ from rtree_engine.readers._options import Reading
 from rtree_engine.readers._roles import assign_roles
 from rtree_engine.readers._rows import Row, find_delimiter, rows, take
 from rtree_engine.readers._source import gather_rows
-from rtree_engine.readers._texts import as_names, is_export, keep_cells
+from rtree_engine.readers._texts import as_names, decimal_mark, is_export, keep_cells
 
 _SAMPLE_ROWS = 1_000
 _SAMPLE_CELLS = 100_000
@@ -55,7 +55,7 @@ class _Table:
     def __init__(
         self, reading: Reading, columns: list[Column], delimiter: str, sample: list[Row]
     ) -> None:
-        self._reading = reading
+        self._reading, self._delimiter = reading, delimiter
         self._roles = assign_roles(columns, reading)
         self._width = max(c.number for c in columns if c.kind is not Kind.PADDING)
         self._margin = min(c.position for c in columns if c.kind is not Kind.PADDING)
@@ -90,9 +90,16 @@ class _Table:
         if ids is None and names and _ends_with_totals(vectors, names):
             self._reading.notes.append(f"left out row {self._row_numbers[-1]}, which holds totals")
             vectors, names = vectors[:-1], names[:-1]
+        mark = self._reading.options.decimal if self._listed else self._numbers.mark
         for column, (name, needed) in self._roles.attributes.items():
             cells = self._texts[column][: len(vectors)]
-            kept = Kept(cells, column.declared, needed, column.is_key, decimal=self._numbers.mark)
+            kept = Kept(
+                cells,
+                column.declared,
+                needed,
+                column.is_key,
+                decimal=mark or decimal_mark(cells, self._delimiter),
+            )
             keep_cells(name, kept, self._padded, self._reading)
         return Items(vectors, ids, names, self._roles.headings)
 

@@ -31,6 +31,7 @@ _FLOAT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _LIKE_A_COORDINATE = re.compile(r"[+-]?[0-9]*(\.[0-9]{3,}|\.?[0-9]*[eE][+-][0-9]+)|[+-][0-9.]+")
 _QUOTED = re.compile(r'"(?:[^"]|"")+"')
 _REST_OF_PHRASE = re.compile(rb"[^\0-\x1f]{0,200} ")
+_NO_TEXT = re.compile("[\0-\x08\x0e-\x1f\ufffd]")
 _LINE_END = " \t\r\n\x1a"
 _SAMPLE_ROWS = 200
 
@@ -59,12 +60,11 @@ def is_glove(reading: Reading) -> bool:
         len(quoted) == len(words) or any(re.search('[ "]', word[1:-1]) for word in quoted)
     )
     plain = [word for word in words if not is_number(word) and not re.search("[ \t,;|]", word)]
-    return (
-        2 * len(plain) > len(words)
-        and not (has_table_quotes or is_total(words[-1]))
-        and not all(cell.isdecimal() for cell in rows[0][1:])  # headings such as 0 1 2
-        and not all(row[1].isdecimal() for row in rows)  # a column that could be ids
-    )
+    numbers_the_columns = all(map(str.isdecimal, rows[0][1:])) and len(set(rows[0][1:])) > 1
+    has_header = numbers_the_columns or words[0].lower() in ("id", "name")
+    may_have_ids = all(row[1].isdecimal() for row in rows)
+    is_table = has_table_quotes or has_header or may_have_ids or is_total(words[-1])
+    return 2 * len(plain) > len(words) and not is_table
 
 
 def read_words(reading: Reading) -> Items:
@@ -161,14 +161,15 @@ def _bad_line(number: int, text: str, width: int) -> ValueError:
 
 
 def is_binary(reading: Reading) -> bool:
-    """Whether counts are followed by a word and then by bytes that are no part of any number."""
+    """Whether counts are followed by a word, and then by bytes that are no text."""
     top, _, rest = reading.head(1 << 17).partition(b"\n")
-    if not (counts := _COUNTS.fullmatch(top.decode("latin-1"))):
+    counts = _COUNTS.fullmatch(top.decode("latin-1"))
+    if not counts or reading.options.skip_rows or int(counts[2]) > MAX_DIM:
         return False
     first_line = rest.lstrip().partition(b"\n")[0].decode("latin-1").rstrip(_LINE_END)
-    if _split(first_line, min(int(counts[2]), 8))[1] or int(counts[2]) > MAX_DIM:
+    if _split(first_line, min(int(counts[2]), 8))[1]:
         return False
-    return bool(re.search(rb"[\0-\x08\x80-\xff]", rest.partition(b" ")[2][: 4 * int(counts[2])]))
+    return bool(_NO_TEXT.search(rest[:4096].decode("utf-8", "replace")[:-1]))
 
 
 def _binary_entries(reading: Reading) -> Entries:

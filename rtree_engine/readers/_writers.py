@@ -5,12 +5,13 @@ import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._extras import needs_extra
+from rtree_engine.readers import _declared
 from rtree_engine.readers._binary import vecs_record
 from rtree_engine.readers._decoding import has_stray_bytes, raw_bytes
 from rtree_engine.readers._formulas import guard
@@ -21,6 +22,8 @@ class Contents(NamedTuple):
     dim: int
     ids: NDArray[np.int64]
     names: list[str] | None
+    attributes: dict[str, list[Any]]
+    types: dict[str, str]  # of the attributes
     blocks: Iterator[tuple[slice, NDArray[np.float32]]]  # which rows, and their vectors
 
 
@@ -47,6 +50,9 @@ def _write_npz(file: IO[bytes], contents: Contents) -> None:
             np.save(member, contents.ids)
         if contents.names:
             _add_names(archive, contents.names)
+        if contents.attributes:
+            document = _declared.dump_document(contents.types, contents.attributes)
+            archive.writestr(zipfile.ZipInfo(_declared.DOCUMENT), document, zipfile.ZIP_DEFLATED)
 
 
 def _add_names(archive: zipfile.ZipFile, names: list[str]) -> None:
@@ -62,17 +68,24 @@ def _add_names(archive: zipfile.ZipFile, names: list[str]) -> None:
 
 
 def _write_table(file: IO[bytes], contents: Contents, delimiter: str) -> None:
-    names = contents.names
-    if names and not all(map(str.isascii, names)):
+    columns = {"name": [_quoted(guard(name)) for name in contents.names]} if contents.names else {}
+    for name, values in contents.attributes.items():
+        heading = _quoted(guard(_declared.heading(name, contents.types[name])))
+        cells = list(map(_declared.cell, values))
+        is_text = contents.types[name] in ("text", "list")
+        columns[heading] = [cell and _quoted(cell) for cell in cells] if is_text else cells
+    if not all(map(str.isascii, chain(columns, *columns.values()))):
         file.write(codecs.BOM_UTF8)  # without it, Excel assumes a legacy code page
-    header = ["id", *(["name"] if names else []), *(f"x{i}" for i in range(contents.dim))]
-    file.write(f"{delimiter.join(header)}\n".encode())
+    header = ["id", *columns, *(f"x{i}" for i in range(contents.dim))]
+    file.write(raw_bytes(f"{delimiter.join(header)}\n"))
     for rows, vectors in contents.blocks:
-        leading = [list(map(str, contents.ids[rows].tolist()))]
-        if names:
-            leading.append(['"' + guard(name).replace('"', '""') + '"' for name in names[rows]])
+        leading = [map(str, contents.ids[rows].tolist()), *(c[rows] for c in columns.values())]
         lines = zip(*leading, map(delimiter.join, _shortest_decimals(vectors)), strict=True)
         file.write(raw_bytes("".join(f"{delimiter.join(line)}\n" for line in lines)))
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
 
 
 def _shortest_decimals(vectors: NDArray[np.float32]) -> list[list[str]]:
@@ -90,16 +103,36 @@ def _write_parquet(file: IO[bytes], contents: Contents) -> None:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-    fields = {"id": pa.int64(), "vector": pa.list_(pa.float32(), contents.dim)}
-    names = [raw_bytes(name) for name in contents.names or ()]
+    fields = [pa.field("id", pa.int64()), pa.field("vector", pa.list_(pa.float32(), contents.dim))]
+    others = []
     if contents.names:
-        fields["name"] = pa.binary() if any(map(has_stray_bytes, contents.names)) else pa.string()
+        others.append(_arrow_column(contents.names))
+        fields.append(pa.field("name", others[-1].type))
+    for name, values in contents.attributes.items():
+        heading = raw_bytes(_declared.heading(name, contents.types[name]))
+        is_fit = name not in ("id", "vector", "name") and not has_stray_bytes(name)
+        label = name if is_fit else heading.decode(errors="backslashreplace")
+        others.append(_arrow_column(values))
+        fields.append(pa.field(label, others[-1].type, metadata={_declared.ARROW_KEY: heading}))
     schema = pa.schema(fields)
     with pq.ParquetWriter(file, schema, write_page_checksum=True) as writer:
         for rows, vectors in contents.blocks:
             lists = pa.FixedSizeListArray.from_arrays(vectors.reshape(-1), contents.dim)
-            columns = [contents.ids[rows], lists, *([names[rows]] if names else [])]
+            columns = [contents.ids[rows], lists, *(column[rows] for column in others)]
             writer.write_table(pa.table(columns, schema=schema))
+
+
+def _arrow_column(values: list[Any]) -> Any:
+    """Text with undecodable bytes, as a file's name may have, is no Arrow string."""
+    import pyarrow as pa
+
+    def as_bytes(value: Any) -> Any:
+        return list(map(raw_bytes, value)) if isinstance(value, list) else raw_bytes(value)
+
+    try:
+        return pa.array(values)
+    except UnicodeEncodeError:
+        return pa.array([None if value is None else as_bytes(value) for value in values])
 
 
 def _write_hdf5(file: IO[bytes], contents: Contents) -> None:
@@ -114,6 +147,9 @@ def _write_hdf5(file: IO[bytes], contents: Contents) -> None:
         archive["ids"] = contents.ids
         if contents.names:
             archive["names"] = np.array(list(map(raw_bytes, contents.names)), h5py.string_dtype())
+        if contents.attributes:
+            document = _declared.dump_document(contents.types, contents.attributes)
+            archive[_declared.DOCUMENT] = document
 
 
 def _refuse_names(contents: Contents, format: str, is_unfit: Callable[[str], bool]) -> None:

@@ -170,3 +170,44 @@ def test_shards_come_as_a_folder_or_a_list(cli):
     Path("out/plot.png").touch()
     assert "one folder of pictures" in cli.failure("build", "out", "out", "two")
     assert cli.json("build", "out", "chosen", "--format", "npy")["items"] == 6
+
+
+def test_other_columns_are_attributes_from_build_to_export(cli):
+    Path("a.csv").write_text("title,_id,zip,year,x,y\nA,k1,N1,1999,0.5,1\nB,k2,,2020,2,3\n")
+    Path("b.csv").write_text("year,y,x,title,_id,zip,seen\n2021,5,4,C,k3,1234,true\n")
+    assert "year (integer)" in cli("build", "a.csv", "i", "--attributes", "zip,year").out
+    cli.json("add", "i", "b.csv")
+    assert cli.json("knn", "i", "--queries", "b.csv", "-k", 1)["results"][0]["names"] == ["C"]
+    cli.json("export", "i", "out.csv")
+    assert cli("build", "out.csv", "copy").err == ""
+    with Index.open("copy") as index:
+        assert index.get(range(3)).tolist() == [[0.5, 1], [2, 3], [4, 5]]
+        assert index.attributes(range(3)) == {
+            "_id": ["k1", "k2", "k3"],
+            "zip": ["N1", None, "1234"],
+            "year": [1999, 2020, 2021],
+            "seen": [None, None, True],
+        }
+    cli.json("build", "out.csv", "bare", "--attributes", "none")
+    with Index.open("bare") as index:
+        assert (index.dim, index.attribute_types) == (2, {})
+
+
+def test_a_key_that_other_names_displace_is_kept(cli):
+    Path("a.jsonl").write_text('{"_id": "a", "v": [1]}\n{"_id": "b", "v": [2]}\n')
+    Path("titles.txt").write_text("One\nTwo\n")
+    cli.json("build", "a.jsonl", "i", "--names", "titles.txt")
+    with Index.open("i") as index:
+        assert (index.names(1), index.attributes(1)) == (["Two"], {"_id": ["b"]})
+
+
+def test_replacing_goes_by_name_when_there_are_no_ids(cli):
+    Path("a.jsonl").write_text('{"_id": "a", "v": [1], "n": 1}\n{"_id": "b", "v": [2], "n": 2}\n')
+    Path("b.jsonl").write_text('{"_id": "c", "v": [3], "n": 3}\n{"_id": "a", "v": [4], "n": 4}\n')
+    cli.json("build", "a.jsonl", "i")
+    outcome = cli.json("add", "i", "b.jsonl", "--replace")
+    assert outcome == {"added": 1, "updated": 1, "items": 3, "ids": [2, 0]}
+    with Index.open("i") as index:
+        assert (index.get(0).tolist(), index.attributes(0)) == ([[4]], {"n": [4]})
+    Path("b.jsonl").write_text('{"_id": "c", "v": [3]}\n' * 2)
+    assert "2 of the vectors are called 'c'" in cli.failure("add", "i", "b.jsonl", "--replace")

@@ -116,6 +116,17 @@ def test_paths_are_names(build):
     assert index.names(range(3)) == ["a/b.jpg", "c", "d.jpg"]
 
 
+def test_the_ids_of_a_batch_keep_their_shape(build):
+    index = build(PLAIN, names=map(str, range(40)))
+    ids = index.knn(PLAIN[:4], 3).ids
+    for given in (ids, ids.tolist(), list(ids), Tensor(ids), np.asfortranarray(ids)):
+        np.testing.assert_array_equal(index.get(given), PLAIN[ids])
+        assert index.names(given) == ids.astype(str).tolist()
+    assert index.names(ids[:, :0]) == [[]] * 4 and index.get(ids[:0]).shape == (0, 3, 5)
+    with pytest.raises(ValueError, match="different lengths"):
+        index.names([[1, 2], [3]])
+
+
 @pytest.mark.parametrize("dim", [3, 70])
 def test_a_generator_may_reuse_its_buffer_and_fill_in_the_names(build, rng, dim):
     vectors, names = rng.random((1500, dim), np.float32), []

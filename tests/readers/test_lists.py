@@ -24,7 +24,7 @@ IDS = [5, -(2**63), 2**53 + 1]
 )
 def test_names(tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
-    assert read_names(tmp_path / name, 3) == NAMES
+    assert read_names(tmp_path / name, 3) == read_names(tmp_path / name) == NAMES
 
 
 def test_an_empty_line_is_an_empty_name_when_the_count_says_so(tmp_path):
