@@ -6,6 +6,7 @@ from libc.stdint cimport UINT64_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64
 from libc.string cimport memcpy
 
 from rtree_engine._geometry.buffers cimport Buffer
+from rtree_engine._storage.page cimport PAGE_BYTES, Page
 
 cdef enum:
     SETTLING_STEPS = 8    # further ordered steps, for each taken before k items were found
@@ -13,7 +14,7 @@ cdef enum:
 
 cdef struct Pending:
     int64_t ref        # the items under a node, or a vector's id
-    uint32_t place     # its page, or its slot
+    uint32_t place     # its page, its place among the copies, or a vector's slot
     float bound
     float done_up_to   # a node's entries with bounds up to this are queued already
     uint8_t level
@@ -50,11 +51,11 @@ cdef inline uint64_t pop_least(uint64_t* heap, size_t size) noexcept nogil:
 
 @cython.final
 cdef class Frontier:
-    cdef Buffer entries, heap
+    cdef Buffer entries, heap, copies
     cdef size_t patience, ordered_steps, cursor
 
     cdef inline void reset(self) noexcept nogil:
-        self.entries.size = self.heap.size = self.cursor = 0
+        self.entries.size = self.heap.size = self.copies.size = self.cursor = 0
         self.ordered_steps = self.patience
 
     cdef inline int add(self, int64_t ref, uint32_t place, float bound, int level,
@@ -68,11 +69,18 @@ cdef class Frontier:
             sift_up(<uint64_t*>self.heap.data, self.heap.size - 1, ticket)
         return 0
 
-    cdef inline int put_back(self, Pending node, float bound) except -1 nogil:
-        """Queue a node once more, for its entries whose bounds are above this one."""
-        self.add(node.ref, node.place, bound, node.level, node.verdict)
+    cdef inline int put_back(self, Pending node, const Page* page, float bound) except -1 nogil:
+        """Queue a node once more, for its entries whose bounds are above this one.
+
+        It takes a copy of the page along, so that a search asks the pool for each page once.
+        """
+        self.add(node.ref, self.copies.size, bound, node.level, node.verdict)
         (<Pending*>self.entries.data)[self.entries.size - 1].done_up_to = bound
+        memcpy(self.copies.append(), page, PAGE_BYTES)
         return 0
+
+    cdef inline const Page* copy_of(self, Pending node) noexcept nogil:
+        return <const Page*>(self.copies.data + <size_t>node.place * PAGE_BYTES)
 
     cdef inline const Pending* take(self, float cutoff) noexcept nogil:
         """The next entry whose bound is within the cutoff, valid until an `add`; else NULL."""

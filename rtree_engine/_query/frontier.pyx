@@ -22,5 +22,6 @@ cdef class Frontier:
 cdef Frontier new_frontier(int64_t pages):
     cdef Frontier frontier = Frontier.__new__(Frontier)
     frontier.entries, frontier.heap = new_buffer(sizeof(Pending)), new_buffer(sizeof(uint64_t))
+    frontier.copies = new_buffer(PAGE_BYTES)
     frontier.patience = max(LEAST_ORDERED_STEPS, pages // ORDERED_SHARE)
     return frontier

@@ -157,7 +157,8 @@ cdef inline const char* next_page(Walk walk, const Page* otherwise) noexcept nog
 
 cdef int expand(Walk walk, Pending visit) except -1 nogil:
     """Queue a node's children. Until there is a reach, only the nearest few of a large node."""
-    cdef const Page* page = node_of(walk, &visit)
+    cdef bint again = visit.done_up_to > -INFINITY
+    cdef const Page* page = walk.frontier.copy_of(visit) if again else node_of(walk, &visit)
     cdef float up_to = walk.gauge.cutoff
     cdef float[ENTRY_ROOM] bounds
     cdef uint8_t[ENTRY_ROOM] verdicts
@@ -166,10 +167,10 @@ cdef int expand(Walk walk, Pending visit) except -1 nogil:
     prefetch_tail(<const char*>page)
     walk.gauge.bound_boxes(page, bounds, next_page(walk, page))
     walk.where.judge(walk.reader, page, visit.verdict, verdicts)
-    if up_to == INFINITY and visit.done_up_to == -INFINITY and page.count > 3 * FIRST_CHILDREN:
+    if up_to == INFINITY and not again and page.count > 4 * FIRST_CHILDREN:
         up_to = simd.roughly_kth_least(bounds, page.count, FIRST_CHILDREN)
-        if up_to < INFINITY:
-            walk.frontier.put_back(visit, up_to)
+        if -INFINITY < up_to < INFINITY:
+            walk.frontier.put_back(visit, page, up_to)
     for i in range(simd.between(bounds, page.count, visit.done_up_to, up_to, near)):
         entry = near[i]
         if verdicts[entry] != OUTSIDE:
