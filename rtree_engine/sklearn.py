@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtree_engine._extras import needs_extra
-from rtree_engine._operators import MAX_WORKERS
+from rtree_engine._operators.distances import MAX_WORKERS
 from rtree_engine.index import Index
 
 with needs_extra("sklearn", "NeighborsTransformer"):

@@ -1,0 +1,176 @@
+"""The read operators that go by distance."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rtree_engine import _arguments, _weights
+from rtree_engine._cores import cores
+from rtree_engine._geometry.limits import is_ready
+from rtree_engine._query.batch import nearest_batch, nearest_on_threads
+from rtree_engine._query.nearest import Nearest
+from rtree_engine._query.paging import Page, Result, paged
+from rtree_engine._query.radius import RadiusSearch
+from rtree_engine._storage.reader import Reader
+from rtree_engine.regions import Region, prepare
+
+MAX_WORKERS = 256
+
+
+class Neighbors(NamedTuple):
+    """What a query found, sorted by distance and then by id."""
+
+    distances: NDArray[np.float64]
+    ids: NDArray[np.int64]
+
+
+# Several times quicker than calling the class, which shows in a query of a few microseconds.
+_neighbors = partial(tuple.__new__, Neighbors)
+
+
+def _thread_count(workers: int) -> int:
+    return cores() if workers == -1 else _arguments.integer(workers, "workers", 1, MAX_WORKERS)
+
+
+class DistanceOperators(ABC):
+    _dim: int
+
+    @abstractmethod
+    def _reading(self) -> Reader:
+        """A reader of the state that the next operator is to see."""
+
+    @abstractmethod
+    def _holding(self) -> Callable[[], Reader]:
+        """Gives readers of the present state, which is held until this is dropped."""
+
+    def knn(
+        self,
+        query: ArrayLike,
+        k: int,
+        where: Region | None = None,
+        metric: str = "l2",
+        weights: ArrayLike | None = None,
+        *,
+        workers: int = 1,
+    ) -> Neighbors:
+        """The `min(k, matches)` nearest items to one query `(dim,)`, or to each of `(m, dim)`.
+
+        `metric` is "l2", "l1", "cosine" (1 - cos, and 1 where either vector is zero) or "dot"
+        (minus the product). The first two take `weights`: one non-negative number per dimension,
+        which multiplies that dimension's squared (l2) or absolute (l1) difference, or a positive
+        definite matrix A for the distance sqrt(d' A d). A batch, or one long scan, is shared by
+        `workers` threads; -1 means one for each core.
+        """
+        dim = self._dim
+        points = query if is_ready(query, dim) else _arguments.points(query, "query", dim)
+        k = _arguments.result_count(k)
+        measure = _weights.metric(metric, weights, dim)
+        if workers != 1:
+            workers = _thread_count(workers)
+        with self._reading() as reader:
+            region = prepare(where, reader)
+            if points.ndim == 1 and workers == 1:
+                return _neighbors(Nearest(reader, region, measure, k).one(points))
+            search = nearest_on_threads if points.ndim == 1 else nearest_batch
+            return _neighbors(search(reader, region, measure, points, k, workers))
+
+    def knn_multi(
+        self,
+        points: ArrayLike,
+        k: int,
+        where: Region | None = None,
+        metric: str = "l2",
+        weights: ArrayLike | None = None,
+        *,
+        combine: str = "sum",
+        point_weights: ArrayLike | None = None,
+    ) -> Neighbors:
+        """The nearest items to one query made of several points, `(m, dim)`.
+
+        An item's distance to each point is multiplied by that point's weight (1 by default).
+        `combine="sum"` adds these up, and `"any"` takes the least. All else is as in `knn`.
+        """
+        rows = np.atleast_2d(_arguments.points(points, "points", self._dim))
+        if not len(rows):
+            raise ValueError("points must have at least one row")
+        if combine not in ("sum", "any"):
+            raise ValueError(f"combine must be 'sum' or 'any', not {combine!r}")
+        shares = None
+        if point_weights is not None:
+            shares = _weights.vector(point_weights, "point_weights", len(rows))
+        k = _arguments.result_count(k)
+        measure = _weights.metric(metric, weights, self._dim, combine == "any", shares)
+        with self._reading() as reader:
+            region = prepare(where, reader)
+            return _neighbors(Nearest(reader, region, measure, k, len(rows)).one(rows))
+
+    def neighbors(
+        self,
+        query: ArrayLike,
+        where: Region | None = None,
+        metric: str = "l2",
+        weights: ArrayLike | None = None,
+    ) -> Iterator[tuple[float, int]]:
+        """Every match as `(distance, id)`, in the order of `knn`, found only as they are asked for.
+
+        All come from the state at this call, which is held until the iterator ends or is dropped.
+        """
+        point = _arguments.points(query, "query", self._dim).copy()
+        if point.ndim != 1:
+            raise ValueError(f"query must have shape ({self._dim},), not {point.shape}")
+        measure, reading = _weights.metric(metric, weights, self._dim), self._holding()
+
+        def search(k: int, last: Result | None) -> Page:
+            with reading() as reader:
+                nearest = Nearest(reader, prepare(where, reader), measure, k)
+                if last is not None:
+                    nearest.skip_through(*last)
+                return nearest.one(point)
+
+        return paged(search)
+
+    def within(
+        self,
+        query: ArrayLike,
+        radius: float,
+        where: Region | None = None,
+        metric: str = "l2",
+        weights: ArrayLike | None = None,
+        *,
+        workers: int = 1,
+    ) -> Neighbors | list[Neighbors]:
+        """The matches at a distance of at most `radius`; for a batch, a list with one for each row.
+
+        All else is as in `knn`. More than 50,000,000 results in all raise `ValueError`.
+        """
+        points = _arguments.points(query, "query", self._dim)
+        measure, threads = _weights.metric(metric, weights, self._dim), _thread_count(workers)
+        radius = _weights.radius(radius, metric)
+        with self._reading() as reader:
+            search = RadiusSearch(reader, prepare(where, reader), measure, radius, threads)
+            if points.ndim == 1:
+                return _neighbors(search.around(points))
+            return list(map(_neighbors, search.around_each(points)))
+
+    def pairs(
+        self,
+        radius: float,
+        where: Region | None = None,
+        metric: str = "l2",
+        weights: ArrayLike | None = None,
+        *,
+        workers: int = 1,
+    ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """Every two matches at most `radius` apart: their distances `(m,)` and ids `(m, 2)`.
+
+        The smaller id is first, and pairs are sorted by distance and then by ids. More than
+        50,000,000 raise `ValueError`.
+        """
+        measure, threads = _weights.metric(metric, weights, self._dim), _thread_count(workers)
+        radius = _weights.radius(radius, metric)
+        with self._reading() as reader:
+            return RadiusSearch(reader, prepare(where, reader), measure, radius, threads).pairs()
