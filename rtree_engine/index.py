@@ -69,11 +69,11 @@ class Index(Operators):
         ids: Ids | None = None,
         names: Names | None = None,
         *,
-        attributes: Attributes = None,
         metadata: Mapping[str, bytes] | None = None,
         node_capacity: int | None = None,
         pool_pages: int | None = None,
         progress: Progress | None = None,
+        attributes: Attributes = None,
     ) -> Self:
         """Bulk load `(n, dim)` vectors into a new index, whole or not at all, and open it.
 

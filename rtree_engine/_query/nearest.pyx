@@ -5,6 +5,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport SIZE_MAX, int64_t
 
+from rtree_engine._query.among cimport scan_shortlist, worth_scanning
 from rtree_engine._query.answers cimport Answers
 from rtree_engine._query.code_search cimport (
     MOST_TOGETHER, CodeSearch, codes_apply, new_code_search, room_for,
@@ -15,6 +16,7 @@ from rtree_engine._query.keeping cimport follow_region
 from rtree_engine._query.listed cimport listed_items, scan_listed
 from rtree_engine._query.metric cimport Metric
 from rtree_engine._query.planner cimport try_walk, walk_is_favoured
+from rtree_engine._query.shortlist cimport Shortlist
 from rtree_engine._query.walk cimport Walk, new_walk
 from rtree_engine._query.where cimport Where
 from rtree_engine._storage.reader cimport Reader
@@ -29,14 +31,20 @@ cdef class Nearest:
     cdef Collector collector
     cdef Walk walk
     cdef Subset listed
+    cdef Shortlist few    # if there is one, there is no walk
     cdef bint may_scan
 
     def __cinit__(self, Reader reader not None, Where where not None, Metric metric not None,
                   int64_t k, int point_count=1, double radius=INFINITY):
+        follow_region(reader, where)
+        self.few = worth_scanning(reader, where, k, radius)
+        if self.few is not None:
+            where = self.few.rest
         self.collector = new_collector(reader, where, metric, k, point_count)
         self.collector.radius = radius
+        if self.few is not None:
+            return
         self.walk = new_walk(self.collector)
-        follow_region(reader, where)
         self.listed = listed_items(reader, where)
         self.may_scan = self.listed is None and codes_apply(self.collector)
 
@@ -48,6 +56,9 @@ cdef class Nearest:
         """False if the query is left for a scan of the codes."""
         self.collector.aim(points)
         if not self.collector.k:
+            return True
+        if self.few is not None:
+            scan_shortlist(self.collector, self.few)
             return True
         if self.may_scan:
             return try_walk(self.walk, in_batch)
@@ -125,6 +136,8 @@ cdef class Nearest:
     def find_homes(self, const float[:, ::1] queries, const Py_ssize_t[::1] rows,
                    int64_t[::1] ranks):
         cdef Py_ssize_t i
+        if self.walk is None:
+            return
         with nogil:
             for i in range(rows.shape[0]):
                 self.collector.aim(&queries[rows[i], 0])

@@ -1,10 +1,11 @@
 """Turns the attributes that users pass into columns, or says which attribute and row is wrong."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -111,7 +112,12 @@ def column_of(values: Any, what: str, count: int) -> Column:
     for method in ("to_pylist", "to_list", "tolist"):
         if hasattr(values, method):
             return column_of(getattr(values, method)(), what, count)
-    return _of_objects(list(values), what)
+    if isinstance(values, Sized):
+        return _of_objects(list(values), what)
+    listed = list(islice(values, count + 1))  # an iterator may be endless
+    if len(listed) > count:
+        raise ValueError(f"{what} has more than {count:,} values for {count:,} items")
+    return _of_objects(listed, what)
 
 
 def _refuse(wrong: NDArray[np.bool_], values: Any, what: str, rule: str) -> None:
