@@ -2,6 +2,7 @@
 
 import struct
 from contextlib import contextmanager
+from itertools import pairwise
 from zlib import crc32
 
 import lmdb
@@ -9,6 +10,7 @@ import numpy as np
 
 PAGE_BYTES = 4072
 NODE, IDS, VECTORS, FREE_SLOTS = 1, 2, 3, 4
+VALUES = 7
 
 PAGE_HEAD = np.dtype(
     [(name, "<u4") for name in ("checksum", "commit", "parent")]
@@ -44,8 +46,18 @@ class Page:
             self.keys, self.values = self._array("<i8", 16, count), self._array("<u4", 2720, count)
         elif kind == VECTORS:
             self.halves = self._array("<u2", 16, 2, 1014)
+        elif kind == VALUES:
+            self.offsets = self._array("<u2", 16, count + 1)
+            if level:
+                self.children = self._array("<u4", PAGE_BYTES - 12 * count, count)
+                self.ends = self._array("<i8", PAGE_BYTES - 8 * count, count)
         else:
             self.slots = self._array("<u4", 16, count)
+
+    def strings(self):
+        """A value page's."""
+        prefix = self.data[16 + 2 * len(self.offsets) : self.offsets[0]]
+        return [bytes(prefix + self.data[start:stop]) for start, stop in pairwise(self.offsets)]
 
     def floats(self):
         """A leaf's keys, one a row, or a vector page's numbers."""

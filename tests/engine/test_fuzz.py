@@ -12,13 +12,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtree_engine import Ball, Box, Cell, CorruptIndexError, IdIn, IdNotIn, Index
+from rtree_engine import Attr, Ball, Box, Cell, CorruptIndexError, IdIn, IdNotIn, Index
 from rtree_engine._geometry import kernels
-from tests.engine import raw
+from tests.engine import raw, values
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 25))
 SEED = int(os.environ.get("FUZZ_SEED", 0))
 SECONDS_THAT_MEAN_A_LOOP = 120
+NAMES = [f"name {number}" for number in range(700)]
 
 
 def mutate(file, rng):
@@ -31,6 +32,7 @@ def mutate(file, rng):
         file.header[field] = rng.choice([nearby, rng.choice(words)]) % 2**32
         return file.put_header()
     popular = [file.header["root"], file.header["id_root"], file.header["free_slot_page"]]
+    popular.append(file.header["value_root"])
     page = file.page(rng.choice([*rng.choice(numbers, 6), *filter(None, popular)]))
     cells = np.frombuffer(page.data, "<u4")
     # Most of a small node's page is padding, so aim at the words that are in use.
@@ -53,10 +55,12 @@ def exercise(index, vectors):
     point, ids = vectors[0], np.arange(len(vectors))
     regions = [None, Cell(point, vectors[1:3]) & IdNotIn([4]), IdIn(ids[:9]), IdIn(ids[::2])]
     regions += [Ball(point, 9) & IdNotIn([3]), Box(point - 1, point + 1)]
+    regions += [Attr("year") == 2000, Attr("tags").has("a") | IdIn([7]), ~(Attr("folder") > "a")]
+    regions += [(Attr("year") > 0) & Attr("folder").startswith("long") | ~Ball(point, 1)]
     session = index.session()
     operations = [
         operation
-        for view, region in zip([index, session] * 3, regions, strict=True)
+        for view, region in zip([index, session] * 5, regions, strict=True)
         for operation in (
             lambda view=view, region=region: view.knn(vectors[:40], 5, region),
             lambda view=view, region=region: view.knn_multi(vectors[:2], 999, region, "l1"),
@@ -67,6 +71,9 @@ def exercise(index, vectors):
     ]
     operations += [
         lambda: (index.get(ids[50:]), index.names(ids[50:]), index.ranks_of(ids[50:])),
+        lambda: (index.attributes(ids[50:]), index.find(NAMES[50:99])),
+        lambda: index.set_attributes(ids[50:70], {"year": 1, "folder": None, "new": 0.5}),
+        lambda: (index.upsert(vectors[:9], names=NAMES[:9]), index.delete(names=NAMES[5:15])),
         lambda: index.insert(vectors[:60]),
         lambda: index.upsert(vectors[:60], ids[:60]),
         lambda: index.delete(ids[::2]),
@@ -76,7 +83,7 @@ def exercise(index, vectors):
     reports = bool(index.check())
     for operation in operations:
         try:
-            with suppress(KeyError, ValueError), np.errstate(all="ignore"):
+            with suppress(KeyError, TypeError, ValueError), np.errstate(all="ignore"):
                 operation()
         except CorruptIndexError:
             reports += 1
@@ -89,7 +96,9 @@ def test_damaged_pages_never_crash_or_loop(build, tmp_path, dim, capacity):
     assert sanitized == ("libasan" in os.environ.get("LD_PRELOAD", ""))
     rng = np.random.default_rng([SEED, dim])
     vectors = rng.random((700 if dim < 3 else 250, dim), np.float32)
-    with build(vectors, names=["name"] * len(vectors), node_capacity=capacity) as sound:
+    names = NAMES[: len(vectors)]
+    with build(vectors, names=names, node_capacity=capacity) as sound:
+        sound.set_attributes(range(150), values.random_columns(rng, 150, values.CHOICES))
         sound.delete(range(10, 40))
     noticed = 0
     for _ in range(ROUNDS):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from rtree_engine import Index
-from tests.engine import oracle
+from tests.engine import oracle, values
 from tests.engine.conftest import assert_sound
 
 batches = st.sampled_from([1, 2, 10, 60, 200])
@@ -37,7 +37,7 @@ class IndexMachine(RuleBasedStateMachine):
         self.path, self.pool_pages = Path(tempfile.mkdtemp()) / "index", pool_pages
         self.index = Index.create(self.path, dim, node_capacity=capacity, pool_pages=pool_pages)
         self.other = Index.open(self.path, pool_pages=pool_pages)
-        self.items, self.sessions = {}, []
+        self.items, self.sessions, self.described = {}, [], seed % 4 != 1
 
     def teardown(self):
         if hasattr(self, "index"):
@@ -59,9 +59,18 @@ class IndexMachine(RuleBasedStateMachine):
             ids = ids[~np.isin(ids, list(items))]
         vectors = oracle.random_vectors(self.rng, self.kind, len(ids), self.dim)
         names = [f"é{item}" * (item % 3) for item in ids] if self.rng.random() < 0.5 else None
-        getattr(index, operation)(vectors, ids, names)
+        columns = values.random_columns(self.rng, len(ids)) if self.described else {}
+        getattr(index, operation)(vectors, ids, names, attributes=columns)
+        self._note(items, ids, vectors, names, columns)
+
+    def _note(self, items, ids, vectors, names, columns):
         for row, item in enumerate(ids.tolist()):
-            items[item] = vectors[row], names[row] if names else items.get(item, (0, ""))[1]
+            vector, name, held = items.get(item, (None, "", {}))
+            items[item] = (
+                vector if vectors is None else vectors[row],
+                names[row] if names else name,
+                held | {key: column[row] for key, column in columns.items()},
+            )
 
     def _compare(self, view, items):
         ids = np.array(list(items), np.int64)
@@ -70,7 +79,14 @@ class IndexMachine(RuleBasedStateMachine):
         np.testing.assert_array_equal(view.get(ids), vectors)
         assert view.names(ids) == [item[1] for item in items.values()]
         assert sorted(view.ids_at(view.sample_ranks(len(ids) + 1))) == sorted(items)
-        oracle.assert_all_operators(view, vectors, ids, self.rng)
+        named = {item[1]: key for key, item in items.items() if item[1]}
+        assert view.find(named).tolist() == list(named.values())
+        held = [item[2] for item in items.values()]
+        keys = {*view.attribute_types, *(key for each in held for key in each)}
+        columns = {key: [each.get(key) for each in held] for key in sorted(keys)}
+        assert view.attributes(ids) == columns
+        drawn = values.random_mixture(self.rng, vectors, ids, columns, self.rng.integers(3))
+        oracle.assert_all_operators(view, vectors, ids, self.rng, drawn)
 
     @rule(count=batches, elsewhere=st.booleans())
     def insert(self, count, elsewhere):
@@ -83,6 +99,27 @@ class IndexMachine(RuleBasedStateMachine):
     @rule(count=batches, elsewhere=st.booleans())
     def delete(self, count, elsewhere):
         self._write(self.other if elsewhere else self.index, self.items, "delete", count)
+
+    @precondition(lambda self: self.described)
+    @rule(count=batches, elsewhere=st.booleans())
+    def set_attributes(self, count, elsewhere):
+        ids = self.rng.permutation(np.array(list(self.items), np.int64))[:count]
+        columns = values.random_columns(self.rng, len(ids))
+        (self.other if elsewhere else self.index).set_attributes(ids, columns)
+        self._note(self.items, ids, None, None, columns)
+
+    @rule(count=batches, delete=st.booleans())
+    def write_by_name(self, count, delete):
+        named = {item[1]: key for key, item in self.items.items() if item[1]}
+        names = [*list(named)[::3][:count], f"new {self.rng.integers(1 << 60)}"]
+        known = [named[name] for name in names[:-1]]
+        if delete:
+            assert self.index.delete(names=names) == len([self.items.pop(key) for key in known])
+            return
+        vectors = oracle.random_vectors(self.rng, self.kind, len(names), self.dim)
+        ids = self.index.upsert(vectors, names=names)
+        assert ids[:-1].tolist() == known and ids[-1] not in self.items
+        self._note(self.items, ids, vectors, names, {})
 
     @precondition(lambda self: self.items)
     @rule()
