@@ -12,6 +12,7 @@ from rtree_engine import __version__
 from rtree_engine.cli import (
     _build,
     _export,
+    _find,
     _open,
     _query,
     _serve,
@@ -25,7 +26,18 @@ from rtree_engine.cli._failures import run_guarded
 
 __all__ = ["main"]
 
-_COMMAND_MODULES = (_open, _build, _update, _export, _upkeep, _query, _simulate, _serve, _shapes)
+_COMMAND_MODULES = (
+    _open,
+    _build,
+    _update,
+    _export,
+    _upkeep,
+    _find,
+    _query,
+    _simulate,
+    _serve,
+    _shapes,
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -21,6 +21,7 @@ from rtree_engine.cli._arguments import (
     path,
     positive_int,
 )
+from rtree_engine.cli._find import ids_named
 from rtree_engine.cli._inputs import (
     READ_OPTIONS,
     add_model,
@@ -30,6 +31,7 @@ from rtree_engine.cli._inputs import (
 )
 from rtree_engine.cli._output import counted, print_json, print_table, progress_bar
 from rtree_engine.cli._photos import add_paths
+from rtree_engine.cli._where import add_where
 from rtree_engine.readers import read_vectors
 
 _METRICS = ["l2", "l1", "cosine", "dot"]
@@ -41,6 +43,7 @@ def register(commands: Commands) -> None:
     _add_common_options(knn, "how many neighbours")
     add = knn.add_mutually_exclusive_group(required=True).add_argument
     add("--id", action="append", type=item_id, help="an item of the index; may be repeated")
+    add("--name", action="append", help="an item of the index, by name; may be repeated")
     add("--vector", action="append", help="numbers, as 0.5,1,-2; may be repeated")
     add("--queries", metavar="FILE", type=path, help="a vector file or table of queries")
     add("--image", metavar="FILE", action="append", type=path, help="a picture; may be repeated")
@@ -68,6 +71,7 @@ def register(commands: Commands) -> None:
 def _add_common_options(parser: argparse.ArgumentParser, meaning_of_k: str) -> None:
     add_index(parser)
     add_k(parser, 10, meaning_of_k)
+    add_where(parser)
     add_pool_pages(parser)
 
 
@@ -90,6 +94,7 @@ def _knn(args: argparse.Namespace) -> None:
                 found = session.knn(
                     queries[start : start + _BATCH],
                     args.k,
+                    args.where,
                     metric=args.metric,
                     weights=weights,
                     workers=args.workers,
@@ -122,6 +127,8 @@ def _queries(session: Session, args: argparse.Namespace) -> tuple[Sequence[objec
             if wanted not in session:
                 raise ValueError(f"id {wanted} is not in the index")
         return args.id, session.get(args.id)
+    if args.name:
+        return args.name, session.get(ids_named(session, args.name))
     if args.image:
         from rtree_engine.pictures._transform import Transform
 
@@ -173,7 +180,7 @@ def _sample(args: argparse.Namespace) -> None:
         Index.open(args.index, readonly=True, pool_pages=args.pool_pages) as index,
         index.session() as session,
     ):
-        ids = session.sample(args.k, seed=args.seed, spread=args.spread).tolist()
+        ids = session.sample(args.k, args.where, seed=args.seed, spread=args.spread).tolist()
         page_reads = session.stats.page_reads
         names = session.names(ids)
     if args.json:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import IdIn, Index
+from rtree_engine import IdIn, IdNotIn, Index
 from rtree_engine.cli._arguments import Commands, add_command, add_index, item_id, path
 from rtree_engine.cli._inputs import (
     add_source,
@@ -18,7 +18,8 @@ from rtree_engine.cli._inputs import (
 )
 from rtree_engine.cli._output import counted, print_outcome, progress_bar, warn
 from rtree_engine.cli._photos import add_pictures, means_pictures
-from rtree_engine.readers import Items, read_ids
+from rtree_engine.cli._where import add_where
+from rtree_engine.readers import Items, read_ids, read_names
 from rtree_engine.shapes import is_shape_index
 
 _BATCH = 2_000  # items between two updates of the progress bar
@@ -43,10 +44,13 @@ def register(commands: Commands) -> None:
     add_source_options(add)
     add.set_defaults(run=_add)
 
-    remove = add_command(commands, "remove", "remove items by id")
+    remove = add_command(commands, "remove", "remove items by id, by name or by a filter")
     add_index(remove)
     remove.add_argument("listed", metavar="ID", nargs="*", type=item_id, help="the ids to remove")
     remove.add_argument("--ids", metavar="FILE", type=path, help="a file of ids, one a line")
+    remove.add_argument("--name", action="append", default=[], help="a name; may be repeated")
+    remove.add_argument("--names", metavar="FILE", type=path, help="a file of names, one a line")
+    add_where(remove)
     remove.set_defaults(run=_remove)
 
     link = add_command(commands, "link", "say which folder the items' names are pictures in")
@@ -135,25 +139,44 @@ def _write_in_batches(index: Index, items: Items, replace: bool) -> NDArray[np.i
 
 
 def _remove(args: argparse.Namespace) -> None:
-    if not args.listed and not args.ids:
-        raise ValueError("give the ids to remove, or a file of them with --ids")
+    given = args.listed or args.ids or args.name or args.names
+    if not given and args.where is None:
+        raise ValueError("give the ids to remove, or --ids, --name, --names or --where")
     with _open_to_change(args.index) as index:
         ids = np.unique(np.array(args.listed, np.int64))
         if args.ids:
             ids = np.union1d(ids, read_ids(args.ids))
+        names = [*args.name, *(read_names(args.names) if args.names else ())]
         with index.transaction(), progress_bar("removing") as progress:
             absent = np.setdiff1d(ids, index.select(IdIn(ids)), assume_unique=True)
+            named, absent_names = _look_up(index, names)
+            listed = IdIn([*ids.tolist(), *named]) if given else IdNotIn([])
+            ids = index.select(listed if args.where is None else listed & args.where)
             for start in range(0, len(ids), _BATCH):
                 index.delete(ids[start : start + _BATCH])
                 progress(min(start + _BATCH, len(ids)), len(ids))
-        if len(absent):
-            warn(f"the index did not have {len(absent):,} of these ids, such as {absent[0]}")
-        removed = len(ids) - len(absent)
+        for what, missing in (("ids", absent.tolist()), ("names", absent_names)):
+            if missing:
+                warn(
+                    f"the index did not have {len(missing):,} of these {what}, such as {missing[0]}"
+                )
         print_outcome(
-            f"Removed {counted(removed, 'item')}; the index has {len(index):,}.",
-            {"removed": removed, "absent": absent, "items": len(index)},
+            f"Removed {counted(len(ids), 'item')}; the index has {len(index):,}.",
+            {"removed": len(ids), "absent": absent, "items": len(index)}
+            | ({"absent_names": absent_names} if names else {}),
             as_json=args.json,
         )
+
+
+def _look_up(index: Index, names: list[str]) -> tuple[list[int], list[str]]:
+    """The ids of the names that are there, and the names that are not."""
+    ids, absent = [], []
+    for name in dict.fromkeys(names):
+        try:
+            ids += index.find(name).tolist()
+        except KeyError:
+            absent.append(name)
+    return ids, absent
 
 
 def _link(args: argparse.Namespace) -> None:

@@ -41,10 +41,14 @@ def _info(args: argparse.Namespace) -> None:
             "picture_folders": list(map(str, picture_folders(index))),
             "feature_groups": list(feature_groups(index)),
         }
+        types = index.attribute_types
     if args.json:
-        print_json(fields | lists)
-    else:
-        print_fields(fields | {key: _brief(parts) for key, parts in lists.items() if parts})
+        print_json(fields | lists | {"attributes": types})
+        return
+    fields |= {key: _brief(parts) for key, parts in lists.items() if parts}
+    if types:
+        fields["attributes"] = ", ".join(f"{name} ({kind})" for name, kind in types.items())
+    print_fields(fields)
 
 
 def _brief(parts: list[str]) -> str:
