@@ -111,6 +111,8 @@ def add(
     survey = Survey(holdings, walks)
     if prune:
         require_mounted(survey)
+    for place in map(survey.place_of, survey.unmounted):
+        reading.on_skip(place, "it is not on the file system that was recorded: is it mounted?")
     fresh = survey.fresh()
     reading.expect(len(fresh))
     pictures = reading.read(Examiner(transform.mix, transform), fresh)

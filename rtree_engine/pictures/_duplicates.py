@@ -71,12 +71,12 @@ def near_pairs(session: Session, ids: Ids) -> Ids:
 
 
 def pairs_within(session: Session, ids: Ids, sample: NDArray[np.float32], radius: float) -> Ids:
-    """Nearest first."""
+    """Nearest first. Where all look much alike, as scans do, the radius shrinks."""
     where = IdIn(ids)
-    gaps, nearest = session.knn(session.get(ids), 8, where)
-    near = (gaps <= radius) & (nearest != ids[:, None])
-    distances, pairs = gaps[near], np.sort([ids[np.nonzero(near)[0]], nearest[near]], axis=0).T
-    return pairs[np.argsort(distances, kind="stable")]
+    gaps = np.sort(np.hstack([found[0][1:] for found in session.within(sample, radius, where)]))
+    affordable = 2 * MOST_PAIRS * len(sample) // len(ids)
+    radius = gaps[affordable] if len(gaps) > affordable else radius
+    return session.pairs(radius, where, workers=-1)[1]
 
 
 def bits_apart(sketches: NDArray[np.uint64], pairs: Ids) -> NDArray[np.uint8]:

@@ -1,26 +1,31 @@
 """A library following its folders from run to run."""
 
 import errno
+import lzma
 import os
 import shutil
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from rtree_engine import Attr
+from rtree_engine import Attr, Index
 from rtree_engine.pictures import (
     _examine,
     _home,
     _library,
     _sync,
+    add_from_folder,
     describe,
+    match_words,
     picture_path,
 )
 from rtree_engine.pictures._descriptors import choose
 from rtree_engine.pictures._home import Options
 from rtree_engine.pictures._library import Library
 from rtree_engine.pictures._shelf import Shelf
+from tests.fixtures import contents
 from tests.pictures.samples import names_of, write
 
 
@@ -204,6 +209,29 @@ def test_a_built_index_can_be_opened(index, photos, described):
     assert run(photos, index=index.path)[0]["z.png"] == 0
     assert len(described) == 4
     np.testing.assert_array_equal(index.get(range(4)), before)
+
+
+def test_a_format_1_index_gains_attributes_from_open_but_not_from_add(tmp_path):
+    packed = Path(contents.__file__).with_name("format1") / "pictures.mdb.xz"
+    (old := tmp_path / "old").mkdir()
+    (old / "data.mdb").write_bytes(lzma.decompress(packed.read_bytes()))
+    folder = write(contents.draw_pictures(tmp_path / "moved"), "new.png")
+    with Index.open(old) as index:
+        assert add_from_folder(index, folder).added == 1
+        assert index.info()["format_version"] == 1
+        before = names_of(index)
+    with library(folder, index=old) as opened:
+        opened.sync()
+        assert names_of(opened.index) == before
+        assert opened.index.count(Attr("taken").exists()) == 9
+
+
+def test_a_changed_sidecar_changes_the_words_alone(photos, described):
+    ids, _ = run(photos)
+    (photos / "a.txt").write_text("hippo")
+    with library(photos) as opened:
+        opened.sync()
+        assert (list(match_words(opened.index, "hippo")), len(described)) == ([ids["a.png"]], 4)
 
 
 def test_a_wrong_folder_makes_no_library(tmp_path):

@@ -95,7 +95,9 @@ def test_prune_refuses_a_folder_that_has_left_its_file_system(index, photos, sha
     share.mount(photos)
     link_folder(index, photos)
     share.unmount(photos)
-    assert add_from_folder(index, photos).missing == 4  # and this must not record the new one
+    said = {}
+    assert add_from_folder(index, photos, on_skip=said.__setitem__).missing == 4
+    assert "is it mounted?" in said[f"{photos}/"]
     with pytest.raises(OSError, match="no longer on the file system"):
         add_from_folder(index, photos, prune=True)
     assert len(index) == 4
