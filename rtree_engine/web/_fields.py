@@ -41,8 +41,8 @@ class Fields:
             raise ValueError(f"{name} must be one of {', '.join(options)}")
         return value
 
-    def flag(self, name: str) -> bool:
-        value = self._get(name, False)
+    def flag(self, name: str, default: bool = False) -> bool:
+        value = self._get(name, default)
         if not isinstance(value, bool):
             raise ValueError(f"{name} must be true or false")
         return value

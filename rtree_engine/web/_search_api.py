@@ -19,8 +19,8 @@ from rtree_engine.web._leases import Leases
 from rtree_engine.web._options import Options
 
 MAX_PER_SCREEN = 100
-SETTINGS = ("kind", "method", "k", "features", "practice", "seed", "columns", "distinct")
-CLUES = ("words", "id", "upload", *NARROWING, "history")
+SETTINGS = ("kind", "method", "k", "features", "practice", "seed", "columns", "warnings")
+CLUES = ("words", "id", "upload", *NARROWING, "distinct", "history")
 
 
 @dataclass
@@ -30,6 +30,7 @@ class Visit:
     search: FeedbackSearch
     features: dict[str, float]
     columns: int | None
+    warnings: bool
     constants: Json
     """The fields that are the same on every screen."""
 
@@ -64,6 +65,7 @@ class SearchApi:
         k = fields.integer("k", 2, MAX_PER_SCREEN, 8)
         columns = fields.integer("columns", 1, MAX_PER_SCREEN) if "columns" in fields else None
         seed = fields.integer("seed", 0, 2**63 - 1) if "seed" in fields else None
+        warnings = fields.flag("warnings", True)
         history = fields.rounds("history", MAX_PER_SCREEN)
         features, where = catalogue.features(fields), catalogue.where(fields)
         weights = catalogue.weights(features)
@@ -94,7 +96,7 @@ class SearchApi:
         except BaseException:
             search.close()
             raise
-        return Visit(search, features, columns, constants)
+        return Visit(search, features, columns, warnings, constants)
 
     def _show(self, call: Call) -> Json:
         with self.visits.use(call.path["token"]) as visit:
@@ -156,7 +158,7 @@ class SearchApi:
             "trail": [items(picks) for picks in search.trail],
             "candidates": search.candidates,
             "page_reads": search.stats.page_reads,
-            "warning": search.warning,
+            "warning": search.warning if visit.warnings else None,
             "notice": search.notice,
         }
 

@@ -45,7 +45,7 @@ class TokenGate:
 
         async def send_with_cookie(message: Message) -> None:
             if in_link and message["type"] == "http.response.start":
-                value = f"{cookie}={self._token}; Path=/; HttpOnly; SameSite=Strict"
+                value = f"{cookie}={self._token}; Path=/; HttpOnly; SameSite=Lax"
                 MutableHeaders(scope=message).append("Set-Cookie", value)
             await send(message)
 

@@ -49,14 +49,17 @@ def test_only_a_picture_inside_the_folder_is_an_original(connect, tmp_path):
     (folder := tmp_path / "photos").mkdir()
     for path in (folder / "page.html", tmp_path / "outside.png"):
         Image.new("RGB", (8, 8)).save(path, "png")
+    Image.new("RGB", (8, 8)).save(folder / "pair.jpg")
+    (folder / "pair.NEF").write_bytes(b"raw")
     (folder / "notes.jpg").write_text("private")
-    listed = ["page.html", "notes.jpg", "gone.jpg", "../outside.png"]
-    with Index.build(tmp_path / "index", np.eye(4), names=listed) as index:
+    listed = ["page.html", "notes.jpg", "gone.jpg", "../outside.png", "pair.jpg"]
+    with Index.build(tmp_path / "index", np.eye(5), names=listed) as index:
         link_folder(index, folder)
         client = connect(index, token=True)
-        answers = [client.get(f"api/pictures/{id}/original") for id in range(5)]
+        answers = [client.get(f"api/pictures/{id}/original") for id in range(6)]
+        assert client.get("api/pictures/4/original?file=raw").content == b"raw"
         assert client.get("api/pictures/0/original?file=raw").status_code == 404
-    assert [answer.status_code for answer in answers] == [200, 404, 404, 404, 404]
+    assert [answer.status_code for answer in answers] == [200, 404, 404, 404, 200, 404]
     assert answers[0].headers["Content-Type"] == "application/octet-stream"
 
 

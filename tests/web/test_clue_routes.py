@@ -1,8 +1,11 @@
 """What a search can be told over HTTP besides picks: words, an example, limits, past rounds."""
 
+from PIL import Image
+
 from rtree_engine.pictures import picture_path
 from rtree_engine.search import TargetSearch
-from tests.web.samples import id_of
+from rtree_engine.web import _uploads
+from tests.web.samples import file_bytes, id_of
 from tests.web.test_search_routes import act, ids, start
 
 
@@ -28,6 +31,15 @@ def test_an_example_brings_its_like_first(connect, trips):
     assert "50" not in ids(start(client, k=4)["shown"])
     for example in ({"upload": upload["token"]}, {"id": "50"}):
         assert "50" in ids(start(client, k=4, **example)["shown"])
+
+
+def test_an_upload_is_described_again_after_a_refit(connect, plain, monkeypatch):
+    monkeypatch.setattr(_uploads, "describe", lambda index, _: index.get([0])[0])
+    client = connect(plain)
+    upload = client.post("api/uploads", content=file_bytes(Image.new("L", (8, 8)))).json()
+    plain.upsert(-plain.get(plain.select()), plain.select())
+    best, *_ = client.post("api/similar", json={"upload": upload["token"]}).json()["results"]
+    assert (best["id"], best["distance"]) == ("0", 0)
 
 
 def test_a_search_keeps_to_its_dates_and_folder(connect, trips):

@@ -191,7 +191,8 @@ def test_items_are_searched_as_they_arrive(visit, tmp_path):
         expect(page.locator("#shown .tile")).to_have_count(24)
         first = ids(page)
 
-        index.insert([[number] for number in range(24, 60)])
+        with page.expect_request(lambda request: request.method == "DELETE"):  # the old snapshot
+            index.insert([[number] for number in range(24, 60)])
         status |= {"done": 60, "problem": "the disk is full"}
         expect(page.locator("#collection-size")).to_have_text("Indexing: 60 of 60")
         expect(page.get_by_text("The disk is full.")).to_be_visible()

@@ -31,7 +31,7 @@ def test_the_token_is_taken_from_a_header_the_link_or_its_cookie(serve, gallery,
     assert stranger.get(picture).status_code == 403
     assert stranger.get(picture, params={"token": "my-own-token"}).is_success
     stranger.cookies.clear()
-    assert "HttpOnly; SameSite=Strict" in stranger.get(url).headers["Set-Cookie"]
+    assert "HttpOnly; SameSite=Lax" in stranger.get(url).headers["Set-Cookie"]
     assert stranger.get(picture).is_success
 
 

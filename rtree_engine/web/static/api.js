@@ -9,7 +9,7 @@ export class ApiError extends Error {
 
 /** Send `body` (a Blob as it is, anything else as JSON) and resolve to the answer. */
 export async function call(method, route, body) {
-  const request = { method };
+  const request = { method, keepalive: method === "DELETE" }; // which a closing tab may send
   if (body instanceof Blob) {
     request.body = body;
   } else if (body !== undefined) {

@@ -3,16 +3,15 @@
 import { collection, noun } from "./collection.js";
 import { $, counted, html, icon, isVisible, sentence } from "./dom.js";
 import { here } from "./journey.js";
-import { answer, choicesOf, returnTo, undo } from "./rounds.js";
+import { answer, returnTo, undo } from "./rounds.js";
 import { caption, markTile, picture, shortName, tickBox, tile, tileButton } from "./tiles.js";
 import { copiesMark, listenForItemKeys, openItem } from "./viewer.js";
 
-const PHONE = matchMedia("(max-width: 720px)");
+const PHONE = matchMedia("(max-width: 720px), (max-height: 480px)");
 const GAP = 10;
 const CAPTION = 30;
-const LEAST_WIDTH = 100;
-// With other methods, or among pictures, the warning is no likelier after a slip than without one.
-const WARNS_TRULY = ["lnm", "ndc"];
+const CRAMPED = 100; // rather than make pictures narrower than this, the grid scrolls
+const ROOMY = 170;
 
 const ticked = new Map(); // tile to item
 let drawn = null; // names the screen that the tiles are of
@@ -24,7 +23,8 @@ export function gridShape() {
 }
 
 function fit(count) {
-  if (PHONE.matches) return { columns: 2, fits: false };
+  const scrolling = (width) => ({ columns: Math.max(2, Math.floor(width / ROOMY)), fits: false });
+  if (PHONE.matches) return scrolling($("find").clientWidth);
   const width = $("find").clientWidth - $("rail").offsetWidth;
   const height = $("find").clientHeight;
   const options = Array.from({ length: count }, (_, at) => {
@@ -33,15 +33,14 @@ function fit(count) {
     return { columns, size, merit: count % columns ? size * 0.85 : size }; // full rows look better
   });
   const best = options.reduce((a, b) => (b.merit > a.merit ? b : a));
-  if (best.size >= LEAST_WIDTH) return { columns: best.columns, fits: true };
-  return { columns: Math.max(2, Math.floor(width / (1.5 * LEAST_WIDTH))), fits: false };
+  return best.size >= CRAMPED ? { columns: best.columns, fits: true } : scrolling(width);
 }
 
 function layOut() {
-  const count = here.screen?.k;
-  if (!count || $("find").hidden) return;
+  if (!here.screen || $("find").hidden) return;
+  const count = Math.max(here.screen.shown.length, Math.min(here.screen.k, 8));
   const { columns, fits } = fit(count);
-  $("shown").style.setProperty("--columns", columns);
+  $("find").style.setProperty("--columns", columns);
   $("shown").style.setProperty("--rows", Math.ceil(count / columns));
   $("shown").classList.toggle("fitted", fits);
 }
@@ -139,14 +138,14 @@ function whyEmpty({ past, filter }) {
 
 function showWords(place) {
   const { screen, past, settings } = place;
-  const warning = !collection.has_pictures && WARNS_TRULY.includes(screen.method) && screen.warning;
-  const message = screen.shown.length > 0 && (warning || screen.notice);
+  const message = screen.shown.length > 0 && (screen.warning ?? screen.notice);
   $("question").textContent = question(place);
   $("message").textContent = message ? sentence(message) : "";
-  $("message").classList.toggle("warning", Boolean(warning));
+  $("message").classList.toggle("warning", Boolean(screen.warning));
 
   const seen = past.reduce((sum, round) => sum + round.screen.shown.length, screen.shown.length);
-  const figures = ["", `${Math.min(seen, screen.total)} of ${screen.total.toLocaleString("en")} seen`];
+  const total = screen.total.toLocaleString("en");
+  const figures = ["", `${Math.min(seen, screen.total).toLocaleString("en")} of ${total} seen`];
   if (settings.internals) figures.push(counted(screen.page_reads, "page read"));
   $("round").textContent = past.length + 1;
   $("seen").textContent = figures.join(" · ");
@@ -194,10 +193,6 @@ export function showBoard() {
 /** Whether the user is in the middle of answering, so that the tiles must stay. */
 export function isTicking() {
   return ticked.size > 0;
-}
-
-export function boardItems() {
-  return choicesOf(here.screen);
 }
 
 export function prepareBoard() {

@@ -22,11 +22,12 @@ function chip(text, changes, lead) {
 
 function chips({ view, words, example, filter }) {
   const { folder, ...period } = filter;
+  const dated = period.since || period.until;
   const worded = words && (view === "find" || view === "gallery");
   return [
     worded && chip(`“${words}”`, { words: "" }),
     example && view === "find" && chip(shortName(example), { example: null }, picture(example)),
-    (period.since || period.until) && chip(periodText(period), { filter: folder ? { folder } : {} }),
+    dated && chip(periodText(period), { filter: folder ? { folder } : {} }),
     folder && chip(folder, { filter: period }, icon("folder")),
   ].filter(Boolean);
 }

@@ -70,7 +70,8 @@ function showFolders() {
 }
 
 function open() {
-  ({ folder: chosen = "", since: form.since.value = "", until: form.until.value = "" } = here.filter);
+  chosen = here.filter.folder ?? "";
+  for (const end of ["since", "until"]) form[end].value = here.filter[end] ?? "";
   $("folder-part").value = "";
   openDialog($("filters"));
   attempt($("filters"), async () => {

@@ -71,10 +71,9 @@ const kept = new Map(); // each view's latest list, so that Back finds it as it 
 let list = null;
 
 function itemTile(item) {
-  const text = caption(item.folder ? `${item.folder}/${shortName(item)}` : shortName(item), {
-    after: [copiesMark(item)],
-  });
-  const facts = item.folder !== undefined && html("p", { class: "facts" }, sizeText(item));
+  const text = caption(shortName(item), { after: [copiesMark(item)] });
+  const folder = html("p", { class: "ending", title: item.folder }, html("bdi", {}, item.folder));
+  const facts = item.folder && html("div", { class: "facts" }, folder, sizeText(item));
   const element = tile(item, () => openItem(item), text, facts);
   element.querySelector("img")?.setAttribute("loading", "lazy");
   Object.assign(element.querySelector(".face").dataset, { key: "v", local: "" });

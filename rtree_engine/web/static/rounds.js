@@ -62,21 +62,35 @@ export function exampleField(example) {
 
 function requestFor({ words, example, filter, settings }, k) {
   const { kind, method, features } = settings;
-  return { kind, method, features, k, words, ...exampleField(example), ...filter, distinct: true };
+  // With other methods, or among pictures, the warning is no likelier after a slip than without.
+  const warnings = !collection.has_pictures && ["lnm", "ndc"].includes(method);
+  const clues = { words, ...exampleField(example), ...filter };
+  return { kind, method, features, k, warnings, distinct: true, ...clues };
+}
+
+/** Let the server drop its search, whose snapshot keeps a growing index from reusing space. */
+export function release() {
+  if (live) call("DELETE", `searches/${live.screen.token}`).catch(() => {}); // it expires anyway
+  live = null;
+}
+
+/** A category search stays, since a new one would have to cluster the collection again. */
+export function releaseIfOutdated() {
+  if (live?.screen.kind === "target" && live.screen.revision < collection.revision) release();
 }
 
 /** The next screen from the live search, or null if that is no longer where the user is. */
-async function advance({ past, settings }, request) {
+async function advance({ past }, request) {
+  releaseIfOutdated();
   const { screen, picks } = past.at(-1) ?? {};
   const inStep = live && screen?.token === live.screen.token && screen.round === live.screen.round;
   if (!inStep || live.request !== JSON.stringify(request)) return null;
-  // A category search would have to cluster the grown collection again.
-  if (screen.revision !== collection.revision && settings.kind !== "category") return null;
   const [action, fields] = picks.length ? ["pick", { ids: idsOf(picks) }] : ["skip", {}];
   const route = `searches/${screen.token}/${action}`;
   try {
-    live.screen = await call("POST", route, { ...fields, round: screen.round });
-    return live.screen;
+    const next = await call("POST", route, { ...fields, round: screen.round });
+    if (live) live.screen = next;
+    return next;
   } catch (error) {
     if (error.status === 404 || error.status === 409) return null;
     throw error;
@@ -90,7 +104,7 @@ async function replay({ past, settings, target }, request, columns) {
   }));
   const practice = Boolean(settings.practice) && !target;
   const screen = await call("POST", "searches", { ...request, columns, practice, history });
-  if (live) call("DELETE", `searches/${live.screen.token}`).catch(() => {}); // it expires anyway
+  release();
   live = { screen, request: JSON.stringify(request) };
   return screen;
 }

@@ -1,6 +1,6 @@
 // The search page: shows whatever place the user is at, and asks for a screen when it lacks one.
 
-import { boardItems, gridShape, isTicking, prepareBoard, showBoard } from "./board.js";
+import { gridShape, isTicking, prepareBoard, showBoard } from "./board.js";
 import { prepareClues, showClues } from "./clues.js";
 import { collection, readCollection, watchCollection } from "./collection.js";
 import { $ } from "./dom.js";
@@ -8,7 +8,7 @@ import { prepareFilters } from "./filters.js";
 import { amend, begin, go, here } from "./journey.js";
 import { leaveList, listedItems, prepareLists, showList } from "./lists.js";
 import { attempt, preparePage, showProblem } from "./page.js";
-import { drawScreen, restart } from "./rounds.js";
+import { choicesOf, drawScreen, release, releaseIfOutdated, restart } from "./rounds.js";
 import { prepareSettings } from "./settings.js";
 import { moveWithArrows } from "./tiles.js";
 import { prepareViewer, showViewer } from "./viewer.js";
@@ -40,13 +40,14 @@ function render() {
   if (!finding) showList();
   else if (here.screen) showBoard();
   else queue = queue.then(() => attempt(main, fetchScreen));
-  if (here.viewer) showViewer(finding ? boardItems : listedItems);
+  if (here.viewer) showViewer(finding ? choicesOf(here.screen) : listedItems());
 }
 
 /** A screen that ran out of pictures is filled up as more arrive. A full one stays still. */
 function onCollectionChange() {
   const { screen, viewer } = here;
   const short = screen && screen.shown.length < screen.k && screen.revision !== collection.revision;
+  releaseIfOutdated();
   if (short && !viewer && !isTicking()) amend({ screen: null });
   else render();
 }
@@ -65,6 +66,7 @@ attempt(main, async () => {
   for (const tab of $("views").children) {
     tab.onclick = () => tab.dataset.view !== here.view && go({ view: tab.dataset.view });
   }
+  document.addEventListener("visibilitychange", release);
   begin(collection.key, render);
   watchCollection(onCollectionChange);
 });

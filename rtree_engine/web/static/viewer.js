@@ -152,7 +152,9 @@ function showVerdict({ item, verdict }, { view, target, past }) {
   const searching = view === "find";
   const missed = Boolean(verdict && target && target.id !== item.id);
   const found = Boolean(verdict) && !missed;
-  const effort = searching ? `Found in ${counted(past.length + 1, "round")}.` : "Found.";
+  const earlier = past.findIndex(({ screen }) => screen.shown.some(({ id }) => id === item.id));
+  const rounds = counted(earlier + 1 || past.length + 1, "round");
+  const effort = searching ? `Found in ${rounds}.` : "Found.";
   const message = missed ? "That is not the target, but it may be close." : effort;
   const hadFocus = document.activeElement === $("this-is-it");
   $("verdict").textContent = verdict ? message : "";
@@ -183,7 +185,7 @@ export function showViewer(siblings) {
   }
   if (opened !== viewer.item.id) {
     opened = viewer.item.id;
-    showItem(viewer.item, siblings());
+    showItem(viewer.item, siblings);
   }
   showVerdict(viewer, here);
 }
