@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from rtree_engine._geometry.limits import MAX_COORDINATE
+from rtree_engine._query.radius import MAX_RESULTS
 from rtree_engine._storage import folder
 from rtree_engine._storage.header import MAX_DIM, MAX_ITEMS
 from rtree_engine._values.catalog import MAX_ATTRIBUTES
@@ -11,15 +12,19 @@ from rtree_engine._values.column import TYPE_NAMES
 from rtree_engine._values.columns import columns_of
 
 __all__ = [
+    "DATA_FILE",
     "INDEX_FILES",
     "MAX_ATTRIBUTES",
     "MAX_COORDINATE",
     "MAX_DIM",
     "MAX_ITEMS",
+    "MAX_RESULTS",
+    "SEAL_FILE",
     "check_attribute",
     "holds_index",
 ]
 
+DATA_FILE, SEAL_FILE = folder.DATA, folder.SEAL
 INDEX_FILES = (folder.DATA, folder.LMDB_LOCK, folder.WRITE_LOCK, folder.READY, folder.SCRATCH)
 
 

@@ -53,7 +53,8 @@ class Connection:
     def _open_as_guest(self, opened: ExitStack) -> None:
         self.env = lmdb_files.open_data_file(self._folder.path, writable=False)
         opened.callback(self.env.close)
-        self.guest = Guest(self.env, self.descriptor)
+        # Over a network each lock is a request to the server. With no descriptor it takes none.
+        self.guest = Guest(self.env, -1 if self._folder.is_sealed else self.descriptor)
         self.begin = self.guest.begin
 
     def _require_whole(self) -> None:

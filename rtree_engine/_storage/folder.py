@@ -13,7 +13,7 @@ import stat
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from rtree_engine._storage.files import copy_access, reserve, sync, sync_folder
@@ -24,6 +24,8 @@ WRITE_LOCK = "write.lock"
 READY = "ready.mdb"
 SCRATCH = "scratch.mdb"
 NEW_LOCK = "new.lock"
+#: Marks an index that nobody will ever write, so that reading it needs no lock of any kind.
+SEAL = "sealed"
 
 MAX_READERS = 2048
 _LOCK_FILE_BYTES = 128 + 64 * MAX_READERS
@@ -49,6 +51,7 @@ class Folder:
         self.path = path.resolve()
         self.descriptor = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
         self.close = weakref.finalize(self, os.close, self.descriptor)
+        self.is_sealed = self.status(SEAL) is not None
 
     def status(self, name: str) -> os.stat_result | None:
         try:
@@ -65,6 +68,8 @@ class Folder:
 
     def is_writable(self) -> bool:
         """Whether LMDB may take its lock here. Missing write bits count for root as well."""
+        if self.is_sealed:
+            return False
         any_write = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
         for name in (DATA, LMDB_LOCK if self.status(LMDB_LOCK) else "."):
             status = self.status(name)
@@ -165,7 +170,7 @@ class Folder:
     @contextmanager
     def settled(self) -> Iterator[None]:
         """Hold the files still, with any swap finished."""
-        with self._locked("."):
+        with nullcontext() if self.is_sealed else self._locked("."):
             self._finish_swap()
             yield
 
