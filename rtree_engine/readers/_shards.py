@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
@@ -45,21 +45,41 @@ def holds_shards(folder: Path, format: str | None = None) -> bool:
     return bool(_folders.shards_among(_folders.data_files(folder), format))
 
 
+class Listing(NamedTuple):
+    """Shards, the files that describe each, and those that describe them all."""
+
+    shards: list[Path]
+    each: list[Beside]
+    overall: Beside
+
+
 def read_shards(sources: list[str], request: Request) -> tuple[Items, Columns]:
-    """Read files and folders in the order given, and a folder's shards in the order of theirs."""
+    if not (found := read_listed(list_shards(sources, request), request)):
+        raise ValueError(f"{sources[0]}: it holds no vectors")
+    return found
+
+
+def list_shards(sources: list[str], request: Request) -> Listing:
+    """Files and folders in the order given, and a folder's shards in the order of theirs."""
     if not sources:
         raise ValueError("the list of files to read is empty")
     shards, spare = _find_shards(sources, request)
     each, overall = _find_descriptions(shards, spare, request)
-    collection = _Collection(request, described=any(map(any, (*each, overall))))
-    vectors = gather_rows(collection.blocks(shards, each))
-    if not len(vectors):
-        raise ValueError(f"{sources[0]}: it holds no vectors")
-    items = _described(collection.items(vectors), collection.columns, overall, request)
     used = {file.absolute() for beside in (*each, overall) for file in beside if file}
     formats = (file for file in spare if format_called(plain_suffix(file.name)[1:]))
     if unread := [str(file) for file in formats if file.absolute() not in used]:
         request.tell_of(sources[0])(f"did not read {listed(unread)}")
+    return Listing(shards, each, overall)
+
+
+def read_listed(listing: Listing, request: Request) -> tuple[Items, Columns] | None:
+    """None if the shards have no rows."""
+    shards, each, overall = listing
+    collection = _Collection(request, described=any(map(any, (*each, overall))))
+    vectors = gather_rows(collection.blocks(shards, each))
+    if not len(vectors):
+        return None
+    items = _described(collection.items(vectors), collection.columns, overall, request)
     return items, collection.columns
 
 

@@ -1,0 +1,53 @@
+"""A collection of files in parts that can be read apart, as on several machines."""
+
+import os
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from rtree_engine.readers._attributes import settle_types
+from rtree_engine.readers._formats import opened, read_items
+from rtree_engine.readers._items import Items
+from rtree_engine.readers._options import ReadOptions, Request
+from rtree_engine.readers._shards import Listing, list_shards, read_listed
+
+#: Each guess that was made, and the first file that it was made about.
+Notes = dict[str, str]
+
+
+class Part(NamedTuple):
+    """A lone file, or a listing of shards."""
+
+    label: str
+    listing: Listing | None
+    options: ReadOptions | None
+
+    def read(
+        self, dim: int | None, headings: list[str] | None, types: Mapping[str, str]
+    ) -> tuple[Items | None, Notes]:
+        """As `read_vectors` would, except that a shard with no rows gives None."""
+        request = Request.of(self.options)._replace(
+            dim=dim, headings=headings, attribute_names=types
+        )
+        if self.listing is None:
+            with opened(self.label, request) as reading:
+                items, columns = read_items(reading), reading.kept
+        elif found := read_listed(self.listing, request):
+            items, columns = found
+        else:
+            return None, request.told
+        kept = settle_types(columns, len(items.vectors), types, request.tell_of(self.label))
+        return items._with(kept, next(iter(request.name_keys), None)), request.told
+
+
+def parts_of(sources: list[str], options: ReadOptions | None) -> tuple[list[Part], Notes]:
+    """A part for each shard, unless one file describes them all."""
+    if len(sources) == 1 and not os.path.isdir(sources[0]):
+        return [Part(sources[0], None, options)], {}
+    request = Request.of(options)
+    shards, each, overall = listing = list_shards(sources, request)
+    if any(overall):
+        return [Part(sources[0], listing, options)], request.told
+    return [
+        Part(str(shard), Listing([shard], [beside], overall), options)
+        for shard, beside in zip(shards, each, strict=True)
+    ], request.told
