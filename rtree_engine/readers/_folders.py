@@ -90,7 +90,9 @@ def shards_among(files: list[Path], format: str | None) -> list[Path]:
     plain = [file for file in files if not _describes(file)]
     if format:
         wanted = (format_called(format) or format,)
-        return _of(wanted, plain) or _of(wanted, files) or [f for f in plain if not _format(f)]
+        vague = ".json" if wanted == ("jsonl",) else ".txt"  # suffixes that settings have too
+        named = _of(wanted, plain) or _of(wanted, files)
+        return named or [file for file in files if plain_suffix(file.name) == vague]
     tables = (*RECORDS, "word2vec")
     return (
         _of(ARRAYS + ARCHIVES, plain)
@@ -188,6 +190,15 @@ def _numbered_like(shard: Path, by_number: dict[int | None, list[Path]]) -> list
     return [file for file in files if likeness(file) == max(map(likeness, files))]
 
 
+def _is_settings(file: Path) -> bool:
+    """Whether it is a JSON object, as says how the vectors were made, and not a list or lines."""
+    if file.suffix != ".json":
+        return False
+    with file.open("rb") as content:
+        top = content.read(1 << 20)
+    return top.lstrip().startswith(b"{") and not re.search(rb"\}\r?\n\{", top)
+
+
 def _best(files: list[Path]) -> Beside:
     def is_ids(file: Path) -> bool:
         return _says(file, _IDS) and _format(file) not in RECORDS
@@ -195,6 +206,7 @@ def _best(files: list[Path]) -> Beside:
     def rank(file: Path) -> tuple[bool, bool]:
         return _format(file) in RECORDS or _says(file, _NAMES), plain_suffix(file.name) != ".json"
 
+    files = [file for file in files if not _is_settings(file)]
     details = [f for f in files if not is_ids(f) and (_format(f) != "npy" or _says(f, _NAMES))]
     ranked = [file for file in details if rank(file) == max(map(rank, details))]
     for rivals in (ids := list(filter(is_ids, files)), ranked):

@@ -118,6 +118,14 @@ def test_a_saved_hugging_face_dataset(read, tmp_path):
         read(None, ".")
 
 
+def test_json_files_are_shards_when_said_to_be_and_settings_describe_nothing(read, tmp_path):
+    for row, name in enumerate(NAMES):
+        (tmp_path / f"docs{row}.json").write_text(json.dumps({"_id": name, "v": [row]}))
+    assert read(None, ".", format="jsonl").names == NAMES
+    np.save(tmp_path / "docs0.npy", VECTORS)
+    assert read(None, ".").names is None
+
+
 def test_a_partitioned_table_keeps_the_column_that_split_it(read, tmp_path):
     table = pa.table({"id": [7, 8, 9], "v": [[1.0], [2.0], [3.0]], "place": ["a/b", None, "c"]})
     pq.write_to_dataset(table, tmp_path, ["place"], basename_template="part-{i}.parquet")
