@@ -52,6 +52,8 @@ def metric(
 
 
 def radius(value: float, metric_name: str) -> float:
+    if type(value) is float and value >= 0:
+        return value
     array = _arguments.real_array(value, "radius")
     if array.ndim or array.dtype == bool:
         raise TypeError(f"radius must be one number, not {reprlib.repr(value)}")

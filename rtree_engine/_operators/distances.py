@@ -119,10 +119,11 @@ class DistanceOperators(ABC):
 
         All come from the state at this call, which is held until the iterator ends or is dropped.
         """
-        point = _arguments.points(query, "query", self._dim).copy()
+        dim = self._dim
+        point = (query if is_ready(query, dim) else _arguments.points(query, "query", dim)).copy()
         if point.ndim != 1:
-            raise ValueError(f"query must have shape ({self._dim},), not {point.shape}")
-        measure, reading = _weights.metric(metric, weights, self._dim), self._holding()
+            raise ValueError(f"query must have shape ({dim},), not {point.shape}")
+        measure, reading = _weights.metric(metric, weights, dim), self._holding()
 
         def search(k: int, last: Result | None) -> Page:
             with reading() as reader:
@@ -147,8 +148,9 @@ class DistanceOperators(ABC):
 
         All else is as in `knn`. More than 50,000,000 results in all raise `ValueError`.
         """
-        points = _arguments.points(query, "query", self._dim)
-        measure, threads = _weights.metric(metric, weights, self._dim), _thread_count(workers)
+        dim = self._dim
+        points = query if is_ready(query, dim) else _arguments.points(query, "query", dim)
+        measure, threads = _weights.metric(metric, weights, dim), _thread_count(workers)
         radius = _weights.radius(radius, metric)
         with self._reading() as reader:
             search = RadiusSearch(reader, prepare(where, reader), measure, radius, threads)

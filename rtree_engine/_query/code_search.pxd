@@ -23,5 +23,6 @@ cdef class CodeSearch:
 
 
 cdef bint codes_apply(Collector collector) noexcept
+cdef size_t shared_k(Collector collector) noexcept
 cdef int room_for(Collector collector) noexcept
 cdef CodeSearch new_code_search(list collectors)

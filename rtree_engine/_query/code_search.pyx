@@ -1,6 +1,7 @@
 """k-NN by one scan of the codes, for one query or for many at once."""
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdlib cimport calloc, free
 
 from rtree_engine._geometry.kernels cimport GROUP_SLOTS, Labels
@@ -25,10 +26,17 @@ cdef bint codes_apply(Collector collector) noexcept:
     )
 
 
+cdef size_t shared_k(Collector collector) noexcept:
+    """The most results that a query may find in a shared scan. Within a radius, few find many."""
+    if collector.radius == INFINITY:
+        return collector.k
+    return min(collector.k, <size_t>(MOST_RESULTS // MOST_TOGETHER - 1))
+
+
 cdef int room_for(Collector collector) noexcept:
     """How many queries like this one should share a scan."""
     cdef size_t each = collector.reader.layout.code_strips * STRIP_DIM + 4 * GROUP_SLOTS
-    cdef size_t most = min(QUERY_BYTES // each // 4 * 4, MOST_RESULTS // (collector.k + 1))
+    cdef size_t most = min(QUERY_BYTES // each // 4 * 4, MOST_RESULTS // (shared_k(collector) + 1))
     return min(max(most, <size_t>1), <size_t>MOST_TOGETHER)
 
 

@@ -8,7 +8,7 @@ from libc.stdint cimport SIZE_MAX, int64_t
 from rtree_engine._query.among cimport scan_shortlist, worth_scanning
 from rtree_engine._query.answers cimport Answers
 from rtree_engine._query.code_search cimport (
-    MOST_TOGETHER, CodeSearch, codes_apply, new_code_search, room_for,
+    MOST_TOGETHER, CodeSearch, codes_apply, new_code_search, room_for, shared_k,
 )
 from rtree_engine._query.collector cimport Collector, Found, new_collector
 from rtree_engine._query.idset cimport Subset
@@ -119,10 +119,11 @@ cdef class Nearest:
     cdef int _scan_together(self, const float[:, ::1] queries, const Py_ssize_t* rows, int count,
                             Answers answers) except -1:
         cdef Collector collector, model = self.collector
+        cdef size_t k = shared_k(model)
         cdef int i
         collectors = []
         for i in range(count):
-            collector = new_collector(model.reader, model.where, model.gauge.metric, model.k, 1)
+            collector = new_collector(model.reader, model.where, model.gauge.metric, k, 1)
             collector.radius = model.radius
             collector.aim(&queries[rows[i], 0])
             collectors.append(collector)
@@ -130,7 +131,13 @@ cdef class Nearest:
         with nogil:
             search.run()
         for i in range(count):
-            answers.take(rows[i], collectors[i])
+            collector = collectors[i]
+            if collector.best.size == k < model.k:    # there may be more, so it goes again alone
+                collector, search = model, new_code_search([model])
+                model.aim(&queries[rows[i], 0])
+                with nogil:
+                    search.run()
+            answers.take(rows[i], collector)
         return 0
 
     def find_homes(self, const float[:, ::1] queries, const Py_ssize_t[::1] rows,

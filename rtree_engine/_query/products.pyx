@@ -8,7 +8,7 @@ length, or of its longest point's.
 from rtree_engine._geometry.keys import KEY_ERROR
 
 cimport cython
-from libc.math cimport INFINITY, sqrt, sqrtf
+from libc.math cimport INFINITY, fabs, sqrt, sqrtf
 from libc.stdint cimport uint16_t, uint32_t
 from libc.stdlib cimport free, malloc
 
@@ -43,12 +43,12 @@ cdef Gauge new_product_gauge(Metric metric, Reader reader, int point_count):
 @cython.final
 @cython.no_gc
 cdef class ProductGauge(Gauge):
-    cdef bint cosine, knows_mean
+    cdef bint cosine, knows_origin
     cdef double* squared_lengths    # of each query point
     cdef double* scratch
     cdef float* directions
     cdef float* key_directions
-    cdef float[MAX_KEY_DIM] mean_key
+    cdef float[MAX_KEY_DIM] origin    # the key of the zero vector
     cdef double unit, mean_length, error, key_error
 
     def __dealloc__(self):
@@ -76,8 +76,10 @@ cdef class ProductGauge(Gauge):
         cdef int point, j
         if not self.wide:
             return
-        if not self.knows_mean:
-            self.knows_mean, self.mean_length = True, self.project(self.mean, self.mean_key)
+        if not self.knows_origin:
+            for j in range(self.dim):
+                self.scratch[j] = -self.mean[j]
+            self.knows_origin, self.mean_length = True, self.project(self.scratch, self.origin)
         for point in range(self.point_count):
             for j in range(self.dim):
                 self.scratch[j] = self.directions[<size_t>point * self.dim + j]
@@ -98,55 +100,69 @@ cdef class ProductGauge(Gauge):
 
     cdef void bound_boxes(self, const Page* page, float* out, const char* ahead) noexcept nogil:
         cdef float[BOX_ROOM] low, high
-        cdef int dim = self.key_dim
+        cdef float[ENTRY_ROOM] part
+        cdef Direction direction
+        cdef int point, dim = self.key_dim
         simd.grid_boxes(
             grid_codes(page, dim), grid_origin(page), grid_step(page, dim), page.count, dim,
             low, high,
         )
         if self.wide:
             self._about_the_origin(low, high, page.count)
-        self._bound_columns(low, high, page.count, out)
+        for point in range(self.point_count):
+            direction = self._key_direction(point)
+            simd.box_products(low, high, page.count, dim, &direction, part)
+            self.combine(point, part, page.count, out)
 
     cdef bint bound_keys(self, const Page* leaf, float* out, const char* ahead) noexcept nogil:
-        cdef float[BOX_ROOM] low, high
         cdef float[ENTRY_ROOM] part
         cdef Direction direction
         cdef int point
-        if self.wide:
-            simd.leaf_columns(leaf_words(leaf), leaf.count, self.key_dim, low)
-            simd.leaf_columns(leaf_words(leaf), leaf.count, self.key_dim, high)
-            self._about_the_origin(low, high, leaf.count)
-            self._bound_columns(low, high, leaf.count, out)
-            return True
         for point in range(self.point_count):
             direction = self._key_direction(point)
-            simd.leaf_products(leaf_words(leaf), leaf.count, self.dim, &direction, part, ahead)
+            if self.wide:
+                self._bound_wide_keys(leaf, &direction, part, ahead)
+            else:
+                simd.leaf_products(leaf_words(leaf), leaf.count, self.dim, &direction, part, ahead)
             self.combine(point, part, leaf.count, out)
         return True
 
     cdef void _about_the_origin(self, float* low, float* high, int count) noexcept nogil:
-        """Wide keys are of x - mean. Turn them into boxes that hold the like keys of x itself."""
+        """Wide keys are of x - mean. Turn their boxes into ones that hold the like keys of x."""
         cdef int i, j, last = self.key_dim - 1
-        cdef float shift
+        cdef float origin
         for j in range(last):
-            shift = self.mean_key[j]
+            origin = self.origin[j]
             for i in range(j * count, (j + 1) * count):
-                low[i] += shift
-                high[i] += shift
+                low[i] -= origin
+                high[i] -= origin
         # Only the lengths of the two remainders are known: they may add up, or cancel.
-        shift = self.mean_key[last]
+        origin = self.origin[last]
         for i in range(last * count, (last + 1) * count):
-            low[i], high[i] = max(low[i] - shift, shift - high[i], 0), high[i] + shift
+            low[i], high[i] = max(low[i] - origin, origin - high[i], 0), high[i] + origin
 
-    cdef void _bound_columns(self, const float* low, const float* high, int count,
-                             float* out) noexcept nogil:
-        cdef float[ENTRY_ROOM] part
-        cdef Direction direction
-        cdef int point
-        for point in range(self.point_count):
-            direction = self._key_direction(point)
-            simd.box_products(low, high, count, self.key_dim, &direction, part)
-            self.combine(point, part, count, out)
+    cdef void _bound_wide_keys(self, const Page* leaf, const Direction* direction, float* out,
+                               const char* ahead) noexcept nogil:
+        """Seen from the origin a key is a point, but for a remainder that lies within a range."""
+        cdef float[BOX_ROOM] keys
+        cdef float[ENTRY_ROOM] along, squared
+        cdef int i, count = leaf.count, last = self.key_dim - 1
+        cdef double least, most, rest, slack, cosine, toward_rest = direction.toward[last]
+        simd.leaf_columns(leaf_words(leaf), count, self.key_dim, keys)
+        simd.column_distances(keys, count, last, self.origin, NULL, False, squared, ahead)
+        simd.box_projection(keys, keys, count, last, self.origin, direction.toward, along)
+        for i in range(count):
+            least = fabs(keys[last * count + i] - self.origin[last])
+            rest = most = keys[last * count + i] + self.origin[last]
+            slack = 4 * (direction.error * sqrt(squared[i] + most * most) + direction.blur)
+            if not self.cosine:
+                out[i] = -(along[i] + toward_rest * most + slack)
+                continue
+            if along[i] > 0:    # then one length of the remainder makes the least angle
+                rest = min(max(toward_rest * squared[i] / along[i], least), most)
+            cosine = (along[i] + toward_rest * rest) / sqrt(squared[i] + rest * rest)
+            cosine += slack / sqrt(squared[i] + least * least)
+            out[i] = 1 - cosine if cosine < 1 else 0
 
     cdef bint may_reach(self, Reader reader, uint32_t slot, uint32_t next_slot) except -1 nogil:
         cdef const uint16_t* upper

@@ -86,3 +86,11 @@ def test_ctrl_c_interrupts_pairs(build, rng, workers):
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, handler)
     assert time.process_time() - started < 1.5
+
+
+def test_a_query_with_too_many_results_for_a_shared_scan_loses_none(build, rng):
+    vectors = rng.random((66_000, 65), np.float32)
+    queries = np.vstack([vectors[:2], vectors[2:4] + 99, vectors[4:6]])
+    with build(vectors) as index:
+        sizes = [len(found.ids) for found in index.within(queries, 10)]
+    assert sizes == [66_000, 66_000, 0, 0, 66_000, 66_000]
