@@ -1,13 +1,16 @@
 """A session: one snapshot of an index, and the nodes visited in it, kept from round to round."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NoReturn, Self
 
+from rtree_engine._arguments import Seed
 from rtree_engine._metadata import Metadata
 from rtree_engine._operators import Operators
 from rtree_engine._storage.pool import Stats
 from rtree_engine._storage.reader import Reader
 from rtree_engine._storage.store import Store
+from rtree_engine.feedback import CategoryModel, Posterior, TargetModel
+from rtree_engine.regions import Region
 
 __all__ = ["Session"]
 
@@ -38,6 +41,20 @@ class Session(Operators):
 
     def _holding(self) -> Callable[[], Reader]:
         return self._reading
+
+    def posterior(
+        self,
+        model: TargetModel | CategoryModel,
+        k: int,
+        where: Region | None = None,
+        prior: Mapping[int, float] | None = None,
+        seed: Seed = None,
+    ) -> Posterior:
+        """A probability for each item of the region, to be weighed against screens of k items.
+
+        `prior` maps ids to how many times likelier they are than the items it does not name.
+        """
+        return Posterior(self, model, k, where, prior, seed)
 
     def close(self) -> None:
         """Release the snapshot and the kept pages. Closing twice is harmless."""

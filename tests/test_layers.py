@@ -22,6 +22,7 @@ LAYERS = """
     _collection _keys _weights _metadata
     regions
     _attr _operators
+    feedback
     session
     index
     __init__

@@ -56,6 +56,7 @@ typedef struct {
 
 typedef struct {
     const char *name;
+    const struct FeedbackKernels *feedback; /* see feedback.h */
 
     /* Squared l2, or l1, from `query` to each key of a leaf. Returns 0 if all exceed `limit`;
      * values above it may be partial sums. `ahead` is a page to prefetch meanwhile. */

@@ -1,5 +1,7 @@
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
+from rtree_engine._geometry.feedback cimport FeedbackKernels
+
 
 cdef extern from "kernels.h" nogil:
     enum:
@@ -33,6 +35,7 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct Kernels:
         const char* name
+        const FeedbackKernels* feedback
         int (*leaf_distances)(const uint32_t*, int, int, const float*, const float*, int, float,
                               float*, const char*) noexcept nogil
         void (*column_distances)(const float*, int, int, const float*, const float*, int, float*,

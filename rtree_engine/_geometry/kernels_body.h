@@ -38,6 +38,8 @@ INLINE float NAMED(total)(VEC sum)
 }
 
 #include "kernels_building.h"
+#include "kernels_evidence.h"
+#include "kernels_screens.h"
 #include "kernels_nodes.h"
 #include "kernels_rows.h"
 #include "kernels_codes.h"
@@ -45,6 +47,7 @@ INLINE float NAMED(total)(VEC sum)
 
 static const Kernels NAMED(table) = {
     LABEL,
+    &NAMED(feedback),
     NAMED(leaf_distances),
     NAMED(any_roughly_within),
     NAMED(column_distances),

@@ -3,6 +3,7 @@
 #include <stddef.h>
 #include <string.h>
 
+#include "feedback.h"
 #include "kernels.h"
 
 enum { COLUMNS, UPPER_HALVES, BOTH_HALVES };

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtree_engine import Index, Session
+from rtree_engine.feedback import distances_between
 from rtree_engine.search import _checks
-from rtree_engine.search._kernels import l1_distances
 from rtree_engine.search._rounds import Floats
 
 
@@ -78,13 +78,6 @@ def estimate_answer_model(
     return AnswerModel(float(saturations[row]), float(floors[column]))
 
 
-def median_distance(vectors: Floats, weights: Floats | None) -> float:
-    """The median L1 distance between those of the vectors that differ; 1 if none do."""
-    stretched = vectors if weights is None else vectors * weights
-    distances = l1_distances(stretched, stretched)
-    return float(np.median(distances[distances > 0])) if distances.any() else 1.0
-
-
 def _distances(session: Session, entry: tuple[ArrayLike, int, ArrayLike], row: int) -> Floats:
     """From each example to each choice, the pick first."""
     try:
@@ -92,7 +85,8 @@ def _distances(session: Session, entry: tuple[ArrayLike, int, ArrayLike], row: i
         choices = np.unique(_checks.some_ids(screen, "the choices"))
         picked = _checks.picks([pick], choices)
         vectors = session.get(np.append(picked, choices[choices != picked]))
-        return l1_distances(session.get(_checks.some_ids(examples, "the examples")), vectors)
+        wanted = session.get(_checks.some_ids(examples, "the examples"))
+        return distances_between(wanted, vectors, "l1")
     except KeyError as absent:
         raise ValueError(
             f"log entry {row} names an id that is not in the index: {absent.args[0]}"

@@ -3,7 +3,8 @@
 import numpy as np
 
 from rtree_engine import Region
-from rtree_engine.search._display import EXACT, TARGETS, most_informative
+from rtree_engine.feedback import Candidates
+from rtree_engine.search._display import EXACT, TARGETS, best_screen
 from rtree_engine.search._rounds import Ids, Screen, Situation
 from rtree_engine.search._voronoi import divide_and_conquer
 
@@ -13,8 +14,8 @@ def draw(now: Situation) -> Screen:
 
 
 def split_cell(now: Situation, cell: Region | None) -> Ids:
-    members = now.rng.permutation(now.session.sample(max(TARGETS, now.k), cell, now.rng))
+    members = now.session.sample(max(TARGETS, now.k), cell, now.rng)
     if len(members) <= now.k:
         return members
-    share = np.full(len(members), 1 / len(members), dtype=np.float32)
-    return most_informative(now, members, mass=share, own_mass=share, sharpness=EXACT)
+    shares = np.full(len(members), 1 / len(members), dtype=np.float32)
+    return best_screen(now, Candidates(members, shares, shares, np.full_like(shares, EXACT)))

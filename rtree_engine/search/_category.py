@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from numpy.typing import ArrayLike
 
 from rtree_engine import Index, Region, _arguments
+from rtree_engine.search import _membership
 from rtree_engine.search._answer_model import AnswerModel
-from rtree_engine.search._clusters import cluster_members
+from rtree_engine.search._clusters import Clusters, clusters_for
 from rtree_engine.search._feedback import FeedbackSearch
-from rtree_engine.search._membership import Membership
 from rtree_engine.search._rounds import Screen, Situation
 
 
@@ -37,18 +37,10 @@ class CategorySearch(FeedbackSearch):
             raise TypeError(f"answer_model must be an AnswerModel, not {answer_model!r}")
         self._index = index
         self._answer_model = answer_model or AnswerModel()
-        self._membership: Membership | None = None
+        self._clusters: Clusters | None = None
         super().__init__(index, k, seed, where, prior, weights)
 
-    def close(self) -> None:
-        """Release the snapshot, the pages and the probabilities that the search holds."""
-        self._membership = None
-        super().close()
-
     def _draw(self, situation: Situation) -> Screen:
-        if self._membership is None:
-            clusters = cluster_members(self._index, self._session)
-            self._membership = Membership(
-                self._session, self._where, self._prior, clusters, self._answer_model
-            )
-        return self._membership.draw(situation)
+        self._clusters = self._clusters or clusters_for(self._index, self._session)
+        posterior = self._posterior_for(_membership.user(self._answer_model))
+        return _membership.draw(situation, posterior, self._clusters, self._answer_model)

@@ -1,21 +1,12 @@
 """Checks of what callers hand to a search."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtree_engine import IdIn, Index, Session, _arguments, _weights
-from rtree_engine.search._rounds import Floats, Ids
-
-
-@dataclass(frozen=True)
-class Prior:
-    """The items whose prior weight is not 1."""
-
-    ranks: Ids
-    log_weights: Floats
+from rtree_engine.search._rounds import Ids
 
 
 def an_index(index: object) -> Index:
@@ -89,16 +80,15 @@ def feature_weights(values: ArrayLike | None, dim: int) -> NDArray[np.float64] |
     return weights
 
 
-def prior(weights: Mapping[int, float] | None, session: Session) -> Prior:
-    if not isinstance(weights, Mapping | None):
-        raise TypeError(f"prior must map ids to weights, not be a {type(weights).__name__}")
-    if not weights:
-        return Prior(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.float32))
-    amounts = _weights.vector(list(weights.values()), "prior", len(weights))
-    if not amounts.all():
+def prior(given: Mapping[int, float] | None, session: Session) -> tuple[Ids, NDArray[np.float64]]:
+    if not isinstance(given, Mapping | None):
+        raise TypeError(f"prior must map ids to weights, not be a {type(given).__name__}")
+    given = given or {}
+    weights = _weights.vector(list(given.values()), "prior", len(given))
+    if not weights.all():
         raise ValueError("prior weights must be positive; leave items out with where=")
-    try:
-        ranks = session.ranks_of(_arguments.ids(list(weights), "prior's ids"))
-    except KeyError as absent:
-        raise ValueError(f"prior names an id that is not in the index: {absent.args[0]}") from None
-    return Prior(ranks, np.log2(amounts).astype(np.float32))
+    ids = _arguments.ids(list(given), "prior's ids")
+    if len(ids) and session.count(IdIn(ids)) < len(ids):
+        absent = np.setdiff1d(ids, session.select(IdIn(ids)))[0]
+        raise ValueError(f"prior names an id that is not in the index: {absent}")
+    return ids, weights

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rtree_engine import FormatVersionError, Index, Session
 from rtree_engine._progress import Progress
-from rtree_engine.search import _checks, _evidence
+from rtree_engine.search import _checks
 from rtree_engine.search._rounds import Floats, Ids
 from rtree_engine.search._threshold import cluster_order
 
@@ -24,9 +24,6 @@ MOST_DRIFT = 0.1
 KEY = "search/clusters"
 VERSION = 1
 _HEADER = struct.Struct("<IIQQ")  # version, cluster size, revision, items
-
-Members = NDArray[np.intp]
-"""A row for each cluster, holding its items' ranks - 1. Short rows are padded with -1."""
 
 
 @dataclass(frozen=True)
@@ -63,17 +60,24 @@ class Clustering:
 
 
 @dataclass(frozen=True)
-class _Loaded:
-    """A clustering, laid out for the snapshot of this revision that has these ids in rank order."""
+class Clusters:
+    """A clustering, fitted to one revision: the ids that it still covers, and their clusters."""
 
     clustering: Clustering
     revision: int
     ids: Ids
-    members: Members
+    """Ascending."""
+    numbers: Ids
+    count: int
+
+    def of(self, ids: Ids) -> Ids:
+        """A number for the cluster of each item. One that is not covered is a cluster of one."""
+        places = np.searchsorted(self.ids, ids).clip(max=len(self.ids) - 1)
+        return np.where(self.ids[places] == ids, self.numbers[places], -1 - np.arange(len(ids)))
 
 
-# Spares later searches the layout, and on a read-only index the clustering itself.
-_loaded: WeakKeyDictionary[Index, _Loaded] = WeakKeyDictionary()
+# Spares later searches the fitting, and on a read-only index the clustering itself.
+_loaded: WeakKeyDictionary[Index, Clusters] = WeakKeyDictionary()
 
 
 def cluster_index(index: Index, *, progress: Progress | None = None) -> int:
@@ -88,69 +92,69 @@ def cluster_index(index: Index, *, progress: Progress | None = None) -> int:
     record = loaded.clustering.encode()
     if not index.readonly and index.metadata.get(KEY) != record:
         index.metadata[KEY] = record
-    return len(loaded.members)
+    return loaded.count
 
 
-def cluster_members(index: Index, session: Session) -> Members:
+def clusters_for(index: Index, session: Session) -> Clusters:
     """The clusters of the session's snapshot. New ones are stored if that can be done."""
     loaded, is_new = _find(index, session, None)
     if is_new and not index.readonly:
         # Neither a full disk nor this thread's transaction on another handle should stop a search.
         with suppress(OSError, RuntimeError):
             index.metadata[KEY] = loaded.clustering.encode()
-    return loaded.members
+    return loaded
 
 
-def _find(index: Index, session: Session, progress: Progress | None) -> tuple[_Loaded, bool]:
+def _find(index: Index, session: Session, progress: Progress | None) -> tuple[Clusters, bool]:
     """The known clusters while they fit, else new ones; and whether they are new."""
-    ids, norms = _survey(session)
     known = _loaded.get(index)
-    # Compaction keeps the revision but may change the ranks.
-    if known and known.revision == session.revision and np.array_equal(known.ids, ids):
+    if known and known.revision == session.revision:
         return known, False
     stored = Clustering.decode(session.metadata.get(KEY, b""))
     for clustering in filter(None, [stored, known.clustering if known else None]):
-        members = _lay_out(clustering, session.revision, ids, norms)
-        if members is not None:
-            loaded = _loaded[index] = _Loaded(clustering, session.revision, ids, members)
+        kept = _unmoved(clustering, session)
+        if kept.sum() >= max(len(session), len(kept)) - MOST_DRIFT * len(session):
+            loaded = _loaded[index] = _fitted(clustering, kept, session)
             return loaded, False
-    loaded = _loaded[index] = _compute(session, ids, norms, progress)
+    clustering = _compute(session, progress)
+    loaded = _loaded[index] = _fitted(clustering, np.ones(len(session), dtype=bool), session)
     return loaded, True
 
 
-def _survey(session: Session) -> tuple[Ids, Floats]:
-    with session._reading() as reader:
-        return _evidence.survey(reader, len(session), session.dim)
-
-
-def _compute(session: Session, ids: Ids, norms: Floats, progress: Progress | None) -> _Loaded:
-    order = np.empty(len(ids), dtype=np.intp)
+def _compute(session: Session, progress: Progress | None) -> Clustering:
+    ids = session.ids_at(np.arange(1, len(session) + 1))
+    norms = np.empty(len(ids), dtype=np.float32)
     for start in range(0, len(ids), RUN):
         run = slice(start, start + RUN)
-        order[run] = start + cluster_order(session.get(ids[run]), SIZE)
+        vectors = session.get(ids[run])
+        order = cluster_order(vectors, SIZE)
+        ids[run], norms[run] = ids[run][order], _norms(vectors)[order]
         if progress:
             progress(min(run.stop, len(ids)), len(ids))
-    clustering = Clustering(session.revision, SIZE, ids[order], norms[order])
-    return _Loaded(clustering, session.revision, ids, _rows_of(order, SIZE))
+    return Clustering(session.revision, SIZE, ids, norms)
 
 
-def _lay_out(clustering: Clustering, revision: int, ids: Ids, norms: Floats) -> Members | None:
-    """Find the clustered items among `ids`; those it does not cover become clusters of one."""
-    if not len(ids) or not len(clustering.ids):
-        return None
-    by_id, wanted = np.argsort(ids), np.argsort(clustering.ids)
-    rows = np.empty(len(wanted), dtype=np.intp)
-    rows[wanted] = by_id[np.searchsorted(ids[by_id], clustering.ids[wanted]).clip(max=len(ids) - 1)]
-    kept = ids[rows] == clustering.ids
-    if clustering.revision != revision:
-        kept &= np.isclose(norms[rows], clustering.norms, rtol=1e-4, atol=0)
-    loose = np.flatnonzero(np.bincount(rows[kept], minlength=len(ids)) == 0)
-    if max(len(loose), int(np.count_nonzero(~kept))) > MOST_DRIFT * len(ids):
-        return None
-    singles = np.full((len(loose), clustering.size), -1, dtype=np.intp)
-    singles[:, 0] = loose
-    return np.vstack([_rows_of(np.where(kept, rows, -1), clustering.size), singles])
+def _norms(vectors: Floats) -> Floats:
+    """Weighted L1 norms, because histograms all have the same plain one."""
+    dim = vectors.shape[1]
+    return np.asarray(np.abs(vectors) @ (np.arange(1, dim + 1) / dim), dtype=np.float32)
 
 
-def _rows_of(order: NDArray[np.intp], size: int) -> Members:
-    return np.pad(order, (0, -len(order) % size), constant_values=-1).reshape(-1, size)
+def _unmoved(clustering: Clustering, session: Session) -> NDArray[np.bool_]:
+    """Which of the clustered items are still in the index, and where they were."""
+    if clustering.revision == session.revision and len(clustering.ids) == len(session):
+        return np.ones(len(session), dtype=bool)
+    kept = np.isin(clustering.ids, session.select())
+    for start in range(0, len(kept), RUN):
+        rows = start + np.flatnonzero(kept[start : start + RUN])
+        norms = _norms(session.get(clustering.ids[rows]))
+        kept[rows] = np.isclose(norms, clustering.norms[rows], rtol=1e-4, atol=0)
+    return kept
+
+
+def _fitted(clustering: Clustering, kept: NDArray[np.bool_], session: Session) -> Clusters:
+    rows = np.flatnonzero(kept)
+    rows = rows[np.argsort(clustering.ids[rows])]
+    count = -(-len(kept) // clustering.size) + len(session) - len(rows)
+    ids, numbers = clustering.ids[rows], rows // clustering.size
+    return Clusters(clustering, session.revision, ids, numbers, count)

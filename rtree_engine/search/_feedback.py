@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtree_engine import IdIn, IdNotIn, Index, Neighbors, Region, Stats, _arguments
+from rtree_engine.feedback import CategoryModel, Posterior, TargetModel
 from rtree_engine.search import _checks
 from rtree_engine.search._arrangement import grid_order
+from rtree_engine.search._prior import tempered
 from rtree_engine.search._rounds import (
     Answer,
     Ids,
@@ -51,10 +53,11 @@ class FeedbackSearch(ABC):
         self._where = where
         self._history: list[Answer] = []
         self._replayed = False
+        self._posterior: Posterior | None = None
         self._session = index.session()
         try:
-            self._prior = _checks.prior(prior, self._session)
             self._total = self._session.count(where)
+            self._prior = tempered(prior, self._session, where, self._total)
             if min(self._k, self._total) > MOST_SHOWN:
                 raise ValueError(f"k is {k:,}, but a screen holds at most {MOST_SHOWN:,} items")
             self._screens = [self._next_screen([], [])]
@@ -186,7 +189,8 @@ class FeedbackSearch(ABC):
         return self._session.knn(self._session.get(item)[0], k, others, self._metric, self._weights)
 
     def close(self) -> None:
-        """Release the snapshot and the pages that the search holds."""
+        """Release the snapshot, the pages and the probabilities that the search holds."""
+        self._posterior = None
         self._session.close()
 
     def __enter__(self) -> Self:
@@ -197,6 +201,13 @@ class FeedbackSearch(ABC):
 
     @abstractmethod
     def _draw(self, situation: Situation) -> Screen: ...
+
+    def _posterior_for(self, model: TargetModel | CategoryModel) -> Posterior:
+        if self._posterior is None:
+            self._posterior = self._session.posterior(
+                model, self._k, self._where, self._prior, self._seed
+            )
+        return self._posterior
 
     def _carried(self, history: Sequence[Answer]) -> int | None:
         """The earlier pick that may be picked again."""
@@ -228,7 +239,7 @@ class FeedbackSearch(ABC):
     ) -> Answer:
         if shares is None:
             shares = np.ones(len(picks)) / max(len(picks), 1)
-        carried = self._carried(history) if len(picks) else None
+        carried = self._carried(history)
         others = _with_carried(shown, carried)
         order = np.argsort(-shares, kind="stable")
         choices = np.concatenate([picks[order], others[~np.isin(others, picks)]])

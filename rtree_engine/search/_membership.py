@@ -1,61 +1,40 @@
-"""The category method: for each item, the probability that it belongs to the user's category."""
+"""The category method: the likeliest item of each of k clusters whose cells have equal mass."""
 
 import numpy as np
 
-from rtree_engine import Region, Session
-from rtree_engine.search import _evidence
-from rtree_engine.search._answer_model import AnswerModel, median_distance
-from rtree_engine.search._checks import Prior
-from rtree_engine.search._clusters import Members
-from rtree_engine.search._display import TARGETS, likeliest_first, most_informative
-from rtree_engine.search._posterior import Posterior, effective_number, representatives
-from rtree_engine.search._rounds import Answer, Floats, Screen, Situation
+from rtree_engine.feedback import Candidates, CategoryModel, Posterior, most_informative
+from rtree_engine.search._answer_model import AnswerModel
+from rtree_engine.search._clusters import Clusters
+from rtree_engine.search._display import TARGETS
+from rtree_engine.search._as_evidence import evidence_of
+from rtree_engine.search._rounds import Screen, Situation
 
 # A category is a small part of a collection. Even odds would send every item near a pick to
 # probability 1 within a few rounds, where the display could no longer tell them apart.
-PRIOR_LOG_ODDS = -10.0
+PRIOR_ODDS = 2.0**-10
 # Voronoi cells with slightly soft borders balance better than hard ones on a sample.
 SHARPNESS = 30.0
 
 
-class Membership(Posterior):
-    def __init__(
-        self,
-        session: Session,
-        where: Region | None,
-        prior: Prior,
-        clusters: Members,
-        model: AnswerModel,
-    ) -> None:
-        super().__init__(session, where, prior, start=np.array([PRIOR_LOG_ODDS], np.float32))
-        self._clusters, self._model = clusters, model
+def user(model: AnswerModel) -> CategoryModel:
+    return CategoryModel(PRIOR_ODDS, model.floor, model.negative_floor)
 
-    def draw(self, now: Situation) -> Screen:
-        """Show the likeliest item of each of k clusters whose Voronoi cells have equal mass."""
-        chance = self.probabilities(now.history)
-        cluster_mass, leaders = _evidence.weigh_clusters(self._clusters, chance)
-        if np.count_nonzero(cluster_mass) < now.k:
-            cluster_mass, leaders = chance, np.arange(len(chance))
-        chosen, mass = representatives(cluster_mass, max(TARGETS, 2 * now.k), now.k, now.rng)
-        order = likeliest_first(cluster_mass[chosen], now.rng)
-        rows, mass = leaders[chosen[order]], mass[order]
-        shown = most_informative(
-            now,
-            now.session.ids_at(rows + 1),
-            mass=mass,
-            own_mass=np.minimum(chance[rows], mass),
-            sharpness=SHARPNESS,
-            l1=True,
-            with_previous_pick=False,
-        )
-        return Screen(shown, now.trusted_from, effective_number(chance))
 
-    def _add(self, answer: Answer, sign: int) -> None:
-        saturation = self._model.saturation or median_distance(answer.vectors, answer.weights)
-        positive = (saturation, 1.0, self._model.floor)
-        negative = (saturation, self._model.negative_floor, 1.0)
-        with self._session._reading() as reader:
-            _evidence.add_category_answer(reader, answer, positive, negative, sign, self._scores[0])
+def draw(now: Situation, posterior: Posterior, clusters: Clusters, model: AnswerModel) -> Screen:
+    evidence = evidence_of(now.history, "l1", model.saturation)
+    items = posterior.candidates(evidence, max(2 * TARGETS, 4 * now.k))
+    leaders = _leaders(items, clusters)
+    candidates = leaders if len(leaders.ids) >= now.k else items
+    candidates = candidates._replace(sharpness=np.full_like(candidates.shares, SHARPNESS))
+    vectors = now.session.get(candidates.ids)
+    shown = most_informative(candidates, vectors, now.k, now.rng, metric="l1", weights=now.weights)
+    return Screen(shown, now.trusted_from, items.effective_number)
 
-    def _to_mass(self, log_prior: Floats) -> None:
-        _evidence.odds_to_mass(self._scores[0], log_prior)
+
+def _leaders(items: Candidates, clusters: Clusters) -> Candidates:
+    """The likeliest item of each cluster, which stands for the others too."""
+    order = np.argsort(-items.chances, kind="stable")
+    _, first, cluster = np.unique(clusters.of(items.ids[order]), True, True)
+    shares = np.bincount(cluster, items.shares[order]).astype(np.float32)
+    rows = order[first]
+    return items._replace(ids=items.ids[rows], shares=shares, chances=items.chances[rows])

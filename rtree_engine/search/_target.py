@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from numpy.typing import ArrayLike
 
 from rtree_engine import Index, Region, _arguments
-from rtree_engine.search import _balanced, _checks, _gdc, _lnm, _ndc, _nrs
-from rtree_engine.search._bayes import Bayes
+from rtree_engine.search import _balanced, _bayes, _checks, _gdc, _lnm, _ndc, _nrs
 from rtree_engine.search._feedback import FeedbackSearch
 from rtree_engine.search._rounds import Answer, Method, Screen, Situation
 from rtree_engine.search._warning import dead_end
@@ -44,7 +43,6 @@ class TargetSearch(FeedbackSearch):
         weights: ArrayLike | None = None,
     ) -> None:
         self.method = method
-        self._bayes: Bayes | None = None
         super().__init__(index, k, seed, where, prior, weights)
 
     @property
@@ -65,17 +63,10 @@ class TargetSearch(FeedbackSearch):
         contradiction = dead_end(self._session, self._where, self._answers, self._seen, shown)
         return contradiction or super().warning
 
-    def close(self) -> None:
-        """Release the snapshot, the pages and the probabilities that the search holds."""
-        self._bayes = None
-        super().close()
-
     def _carried(self, history: Sequence[Answer]) -> int | None:
         return next((int(past.choices[0]) for past in reversed(history) if past.picks), None)
 
     def _draw(self, situation: Situation) -> Screen:
         if self._method in _STATELESS:
             return _STATELESS[self._method](situation)
-        if self._bayes is None:
-            self._bayes = Bayes(self._session, self._where, self._prior)
-        return self._bayes.draw(situation)
+        return _bayes.draw(situation, self._posterior_for(_bayes.USERS))

@@ -7,7 +7,7 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t
 
-from rtree_engine.search._kernels import l1_distances
+from rtree_engine.feedback import distances_between
 
 
 def cluster_order(const float[:, ::1] vectors, Py_ssize_t size):
@@ -18,7 +18,7 @@ def cluster_order(const float[:, ::1] vectors, Py_ssize_t size):
     ball, so an old radius is a lower bound, and a row is looked at again only when it comes first.
     """
     cdef Py_ssize_t count = vectors.shape[0], row, taken = 0
-    cdef float[:, :] distances = l1_distances(vectors, vectors)
+    cdef float[:, :] distances = distances_between(vectors, vectors, "l1")
     cdef uint8_t[::1] free = np.ones(count, dtype=np.uint8)
     cdef float[::1] radii = np.empty(size, dtype=np.float32)
     cdef Py_ssize_t[::1] order = np.empty(count, dtype=np.intp)

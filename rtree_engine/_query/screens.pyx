@@ -2,7 +2,39 @@
 
 import numpy as np
 
-from rtree_engine.search._kernels cimport FeedbackKernels, OpenScreen, kernels
+from rtree_engine._geometry.feedback cimport FeedbackKernels, OpenScreen
+from rtree_engine._geometry.kernels cimport simd
+
+cdef enum:
+    TILE = 64    # vectors that stay in the cache while every point meets them
+
+
+def padded(vectors):
+    """Rows, or one row, with zeros appended to the width that the kernels work in."""
+    dim = vectors.shape[vectors.ndim - 1]
+    rows = np.zeros((*vectors.shape[:vectors.ndim - 1], (dim + 15) & ~15), np.float32)
+    rows[..., :dim] = vectors
+    return rows
+
+
+def cross_distances(points, vectors, bint l1):
+    """Squared l2, or l1, from each point (a row) to each vector. Neither set is empty."""
+    cdef const float[:, ::1] left = padded(points), right = padded(vectors)
+    cdef Py_ssize_t count = right.shape[0], first = 0, row, size
+    cdef float[:, ::1] out = np.empty((left.shape[0], (count + 15) & ~15), np.float32)
+    cdef const float* rows[TILE]
+    cdef int dim = points.shape[1]
+    with nogil:
+        while first < count:
+            size = min(<Py_ssize_t>TILE, count - first)
+            for row in range(size):
+                rows[row] = &right[first + row, 0]
+            simd.feedback.cross_distances(
+                rows, size, &left[0, 0], left.shape[0], dim, left.shape[1], NULL, l1,
+                &out[0, first], out.shape[1],
+            )
+            first += size
+    return np.asarray(out)[:, :count]
 
 
 def improve(
@@ -29,7 +61,7 @@ def improve(
         mass.shape[0], slots - 1, &work[0, 0], &work[1, 0], &work[2, 0], &work[4, 0], &work[3, 0]
     )
     cdef Py_ssize_t step, slot, row, best, unchanged = 0
-    cdef const FeedbackKernels *loops = kernels()
+    cdef const FeedbackKernels *loops = simd.feedback
     cdef float bits, most
 
     with nogil:

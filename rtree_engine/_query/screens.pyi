@@ -1,8 +1,12 @@
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.search._rounds import Floats
+Floats: TypeAlias = NDArray[np.float32]
 
+def padded(vectors: Floats) -> Floats: ...
+def cross_distances(points: Floats, vectors: Floats, l1: bool) -> Floats: ...
 def improve(
     appeal: Floats,
     mass: Floats,

@@ -1,0 +1,190 @@
+/* The kernels of feedback.h that weigh an answer. Part of kernels_body.h. */
+
+#define LOG2 NAMED(vlog2)
+#define EXP2 NAMED(vexp2)
+#define DISTANCES(j) AT(block->distances + (j) * block->stride + i)
+
+/* Within 2e-4, continuous, and exact at powers of two. Zero gives -127. */
+INLINE VEC LOG2(VEC x)
+{
+    VEC whole = __builtin_convertvector(((INTS)x >> 23) - 127, VEC);
+    VEC t = (VEC)(((INTS)x & 0x007fffff) | 0x3f800000) - 1.0f;
+    VEC bend = FMA(t, FMA(t, SPLAT(0.08031f), SPLAT(-0.23669f)), SPLAT(0.43807f));
+    return FMA(t * (1.0f - t), bend, whole + t);
+}
+
+/* Within 2e-4, relatively. The argument is held to +-60, clear of overflow and slow subnormals. */
+INLINE VEC EXP2(VEC x)
+{
+    x = MAX(x, SPLAT(-60.0f));
+    x = MIN(x, SPLAT(60.0f));
+    INTS biased = __builtin_convertvector(x + 127.0f, INTS);
+    VEC t = x - __builtin_convertvector(biased - 127, VEC);
+    VEC slope = FMA(t, FMA(t, SPLAT(0.07763f), SPLAT(0.22694f)), SPLAT(0.69543f));
+    return (VEC)(biased << 23) * FMA(t, slope, SPLAT(1.0f));
+}
+
+/* Four rows against three points, which is what the registers hold. At an edge the last row or
+ * point is repeated, so that a distance is the same to the bit wherever it falls. */
+INLINE void NAMED(cross_tiles)(const float *const *rows, ptrdiff_t count, const float *points,
+                               ptrdiff_t point_count, int dim, int width, const float *weights,
+                               float *out, ptrdiff_t stride, int weighted, int l1)
+{
+    typedef float quad __attribute__((vector_size(16), aligned(4), may_alias));
+    for (ptrdiff_t i = 0; i < count; i += 4)
+        for (ptrdiff_t j = 0; j < point_count; j += 3) {
+            const float *row[4], *point[3];
+            ptrdiff_t place[3];
+            VEC sums[3][4];
+            for (int r = 0; r < 4; r++)
+                row[r] = rows[i + r < count ? i + r : i];
+            for (int p = 0; p < 3; p++) {
+                place[p] = j + p < point_count ? j + p : j;
+                point[p] = points + place[p] * width;
+                sums[p][0] = sums[p][1] = sums[p][2] = sums[p][3] = ZERO;
+            }
+            for (int d = 0; d < dim; d += LANES)
+                for (int p = 0; p < 3; p++)
+                    for (int r = 0; r < 4; r++)
+                        sums[p][r] = NAMED(add_term)(sums[p][r], AT(point[p] + d) - AT(row[r] + d),
+                                                     weighted ? AT(weights + d) : ZERO, weighted, l1);
+            for (int p = 0; p < 3; p++) {
+                quad q[4];
+                for (int r = 0; r < 4; r++) {
+                    union { VEC whole; quad quads[LANES / 4]; } split = {sums[p][r]};
+                    q[r] = split.quads[0];
+                    for (int part = 1; part < LANES / 4; part++)
+                        q[r] += split.quads[part];
+                }
+#define FOLD(a, b) ((quad){a[0], a[2], b[0], b[2]} + (quad){a[1], a[3], b[1], b[3]})
+                const quad low = FOLD(q[0], q[1]), high = FOLD(q[2], q[3]);
+                *(quad *)(out + place[p] * stride + i) = FOLD(low, high);
+            }
+        }
+}
+
+static TARGET void NAMED(cross_distances)(const float *const *rows, ptrdiff_t count,
+                                          const float *points, ptrdiff_t point_count, int dim,
+                                          int width, const float *weights, int l1, float *out,
+                                          ptrdiff_t stride)
+{
+    BY_METRIC(NAMED(cross_tiles), rows, count, points, point_count, dim, width, weights, out, stride);
+}
+
+/* Several picks mean, with even odds, that the favourite is one of them or that each of them beats
+ * every other choice.
+ *
+ * To a steady user, a carried pick is the best of all that it has beaten, so it has their summed
+ * appeal (Luce's choice axiom). Its "lead" is the log of that sum over its own. The longer a pick
+ * has stood, the less it therefore says to keep it again. */
+static TARGET void NAMED(add_target_answer)(const AnswerBlock *block, const UserModel *users,
+                                            ptrdiff_t models, float *scores, float *scratch)
+{
+    const ptrdiff_t choices = block->choices, picks = block->picks, stride = block->stride;
+    /* Keeping a pick is so likely for a steady user that blind odds would flatter every item. */
+    const float offset = block->carried == 0 ? -log2f(choices) : 0;
+    float subsets = 1;
+    for (ptrdiff_t j = 0; j < picks; j++)
+        subsets = fminf(subsets * (choices - j) / (j + 1), 1e30f);
+
+    for (ptrdiff_t i = 0; i < block->items; i += LANES) {
+        VEC nearest_passed = SPLAT(INFINITY), ratio = SPLAT(1.0f);
+        float *leads = scores + models * stride + i;
+        for (ptrdiff_t j = 0; j < choices; j++) {
+            const VEC log_squared = LOG2(DISTANCES(j));
+            AT(scratch + j * LANES) = log_squared;
+            if (j >= picks)
+                nearest_passed = MIN(nearest_passed, log_squared);
+        }
+        for (ptrdiff_t m = 0; m < models; m++) {
+            const UserModel user = users[m];
+            if (!m || user.sharpness != users[m - 1].sharpness || user.steady || users[m - 1].steady) {
+                const VEC lead = user.steady ? AT(leads) : ZERO;
+                VEC passed = ZERO, picked = ZERO, all_win = SPLAT(1.0f);
+#define OWN_APPEAL(j) (user.sharpness / 2 * (nearest_passed - AT(scratch + (j) * LANES)))
+#define APPEAL(j) EXP2((j) == block->carried ? OWN_APPEAL(j) + lead : OWN_APPEAL(j))
+                for (ptrdiff_t j = picks; j < choices; j++)
+                    passed += APPEAL(j);
+                for (ptrdiff_t j = 0; j < picks; j++) {
+                    const VEC appeal = APPEAL(j);
+                    picked += appeal;
+                    all_win *= appeal / (appeal + passed);
+                    all_win = MAX(all_win, SPLAT(1e-12f));
+                }
+                ratio = subsets * all_win;
+                if (picks > 1)
+                    ratio = 0.5f * (ratio + (float)choices / picks * (picked / (picked + passed)));
+                if (user.steady) {
+                    const VEC next = LOG2((picked + passed) / EXP2(OWN_APPEAL(0)));
+                    AT(leads) = MIN(next, SPLAT(40.0f));
+                    leads += stride;
+                }
+            }
+            AT(scores + m * stride + i) += LOG2(user.lapse + (1 - user.lapse) * ratio) + offset;
+        }
+    }
+}
+
+/* The log of the product, over the picks, of a weight relative to the screen's mean weight. */
+INLINE VEC NAMED(ramp_share)(const AnswerBlock *block, const Ramp *ramp, ptrdiff_t i)
+{
+    VEC total = ZERO, log_picked = ZERO;
+    for (ptrdiff_t j = 0; j < block->choices; j++) {
+        const VEC far = DISTANCES(j) / ramp->saturation, along = MIN(far, SPLAT(1.0f));
+        const VEC weight = ramp->near * (1.0f - along) + ramp->far * along;
+        total += weight;
+        if (j < block->picks)
+            log_picked += LOG2(weight);
+    }
+    return log_picked - (float)block->picks * LOG2(total / (float)block->choices);
+}
+
+/* Each item's odds of belonging to the category change by the positive model over the negative. */
+static TARGET void NAMED(add_category_answer)(const AnswerBlock *block, const Ramp *positive,
+                                              const Ramp *negative, float *scores)
+{
+    for (ptrdiff_t i = 0; i < block->items; i += LANES) {
+        VEC bits = NAMED(ramp_share)(block, positive, i);
+        if (negative->near != negative->far)
+            bits -= NAMED(ramp_share)(block, negative, i);
+        bits = MAX(bits, SPLAT(-60.0f));
+        AT(scores + i) += MIN(bits, SPLAT(60.0f));
+    }
+}
+
+/* A skip prefers something at the distance `reach`, or the carried pick, to the nearest item shown.
+ * Nobody can say just where "close" ends, so every model reads it as a vague user's answer. */
+static TARGET void NAMED(add_skip)(const AnswerBlock *block, float reach, int l1, ptrdiff_t models,
+                                   float *scores)
+{
+    const float sharpness = 8, lapse = 0.15f;
+    for (ptrdiff_t i = 0; i < block->items; i += LANES) {
+        VEC shown = SPLAT(INFINITY), rival = SPLAT(l1 ? reach : reach * reach);
+        for (ptrdiff_t j = 0; j < block->choices; j++) {
+            const VEC distance = DISTANCES(j);
+            if (j == block->carried)
+                rival = MIN(rival, distance);
+            else
+                shown = MIN(shown, distance);
+        }
+        const VEC odds = EXP2((l1 ? sharpness : sharpness / 2) * (LOG2(rival) - LOG2(shown)));
+        const VEC bits = LOG2(lapse + (1 - lapse) * 2 / (1.0f + odds));
+        for (ptrdiff_t m = 0; m < models; m++)
+            AT(scores + m * block->stride + i) += bits;
+    }
+}
+
+static TARGET void NAMED(mix_models)(const float *scores, ptrdiff_t models, ptrdiff_t stride,
+                                     ptrdiff_t items, float *out)
+{
+    for (ptrdiff_t i = 0; i < items; i += LANES) {
+        VEC top = AT(scores + i), sum = ZERO;
+        for (ptrdiff_t m = 1; m < models; m++) {
+            const VEC score = AT(scores + m * stride + i);
+            top = MAX(top, score);
+        }
+        for (ptrdiff_t m = 0; m < models; m++)
+            sum += EXP2(AT(scores + m * stride + i) - top);
+        AT(out + i) = top + LOG2(sum);
+    }
+}

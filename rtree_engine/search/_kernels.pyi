@@ -1,3 +1,0 @@
-from rtree_engine.search._rounds import Floats
-
-def l1_distances(rows: Floats, columns: Floats) -> Floats: ...
