@@ -47,7 +47,7 @@ INLINE void NAMED(cross_tiles)(const float *const *rows, ptrdiff_t count, const 
                 for (int p = 0; p < 3; p++)
                     for (int r = 0; r < 4; r++)
                         sums[p][r] = NAMED(add_term)(sums[p][r], AT(point[p] + d) - AT(row[r] + d),
-                                                     weighted ? AT(weights + d) : ZERO, weighted, l1);
+                                                     AT((weighted ? weights : points) + d), weighted, l1);
             for (int p = 0; p < 3; p++) {
                 quad q[4];
                 for (int r = 0; r < 4; r++) {
@@ -99,7 +99,7 @@ static TARGET void NAMED(add_target_answer)(const AnswerBlock *block, const User
         for (ptrdiff_t m = 0; m < models; m++) {
             const UserModel user = users[m];
             if (!m || user.sharpness != users[m - 1].sharpness || user.steady || users[m - 1].steady) {
-                const VEC lead = user.steady ? AT(leads) : ZERO;
+                const VEC lead = user.steady ? (VEC)(WORDS)AT(leads) : ZERO;
                 VEC passed = ZERO, picked = ZERO, all_win = SPLAT(1.0f);
 #define OWN_APPEAL(j) (user.sharpness / 2 * (nearest_passed - AT(scratch + (j) * LANES)))
 #define APPEAL(j) EXP2((j) == block->carried ? OWN_APPEAL(j) + lead : OWN_APPEAL(j))

@@ -5,9 +5,11 @@ import posixpath
 from collections import defaultdict
 from dataclasses import asdict
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtree_engine import Index
 from rtree_engine.cli._arguments import (
@@ -18,10 +20,13 @@ from rtree_engine.cli._arguments import (
     add_pool_pages,
     item_id,
     non_negative_int,
+    path,
     positive_int,
 )
 from rtree_engine.cli._output import print_json, print_table, progress_bar
+from rtree_engine.readers import read_vectors
 from rtree_engine.search import METHODS, USERS, Outcome, cluster_index, simulate
+from rtree_engine.search._eyes import holds_distances
 
 _METHODS = (*METHODS, "category")
 _TARGET_USERS = ("exact", "slip", "blur")
@@ -42,7 +47,13 @@ def register(commands: Commands) -> None:
         "--user",
         action="append",
         choices=[*USERS, "all"],
-        help="may be repeated (default: exact, or ideal for category)",
+        help="may be repeated (default: exact, ideal for category, other-eyes with --eyes)",
+    )
+    add(
+        "--eyes",
+        metavar="FILE",
+        type=path,
+        help="the user's own vectors, or distances: a row for each item, by id, name or order",
     )
     add_k(parser, 8, "items on a screen")
     add("--searches", metavar="N", type=positive_int, default=100, help="of each (default: 100)")
@@ -65,10 +76,14 @@ def register(commands: Commands) -> None:
 def _simulate(args: argparse.Namespace) -> None:
     # All methods get the same targets, so that their figures can be compared.
     seed = int(np.random.default_rng().integers(2**32)) if args.seed is None else args.seed
+    users = args.user or (["other-eyes"] if args.eyes else None)
+    if "other-eyes" in (users or ()) and not args.eyes:
+        raise ValueError("--user other-eyes needs --eyes FILE, with a row for each item")
     results = []
     with Index.open(args.index, readonly=True, pool_pages=args.pool_pages) as index:
         targets = _folders(index, seed) if args.by_folder else args.target
-        for method, user in _pairings(args.method or ["bayes"], args.user):
+        eyes = _eyes(args.eyes, index) if args.eyes else None
+        for method, user in _pairings(args.method or ["bayes"], users):
             if method == "category":
                 with progress_bar("clustering") as progress:
                     cluster_index(index, progress=progress)
@@ -81,6 +96,7 @@ def _simulate(args: argparse.Namespace) -> None:
                     searches=args.searches,
                     targets=targets,
                     max_rounds=args.max_rounds,
+                    eyes=eyes,
                     cold=not args.warm,
                     seed=seed,
                     progress=progress,
@@ -101,6 +117,24 @@ def _pairings(methods: list[str], users: list[str] | None) -> list[tuple[str, st
         chosen = suited[:1] if users is None else suited if "all" in users else users
         pairs += product([method], chosen)
     return list(dict.fromkeys(pairs))
+
+
+def _eyes(file: Path, index: Index) -> NDArray[Any]:
+    """The file's rows in order of id: by its ids or the index's names if it has them."""
+    items, ids = read_vectors(file), index.select()
+    if items.ids is not None:
+        kind, keys, wanted = "id", items.ids.tolist(), ids.tolist()
+    elif items.names is not None and any(names := index.names(ids)):
+        kind, keys, wanted = "name", list(items.names), list(names)
+    else:
+        return np.asarray(items.vectors)
+    row_of = {key: row for row, key in enumerate(keys)}
+    for key in wanted:
+        if key not in row_of:
+            raise ValueError(f"{file} has no row with the {kind} {key!r}, which the index has")
+    rows, array = [row_of[key] for key in wanted], np.asarray(items.vectors)
+    # The columns of a table of distances are items too.
+    return array[np.ix_(rows, rows)] if holds_distances(array) else array[rows]
 
 
 def _folders(index: Index, seed: int) -> list[list[int]]:

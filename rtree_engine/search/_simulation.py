@@ -13,6 +13,7 @@ from rtree_engine._progress import Progress
 from rtree_engine.search import _checks, _users
 from rtree_engine.search._category import CategorySearch
 from rtree_engine.search._clusters import cluster_index
+from rtree_engine.search._eyes import Eyes
 from rtree_engine.search._feedback import FeedbackSearch
 from rtree_engine.search._target import METHODS, TargetSearch
 
@@ -48,6 +49,7 @@ def simulate(
     targets: Sequence[ArrayLike] | None = None,
     max_rounds: int | None = None,
     weights: ArrayLike | None = None,
+    eyes: ArrayLike | None = None,
     cold: bool = False,
     seed: _arguments.Seed = None,
     progress: Progress | None = None,
@@ -58,6 +60,9 @@ def simulate(
     default it is a random item or, for "category", a random item and its 19 nearest. The user
     judges by Euclidean distance under `weights`, and gives up after `max_rounds`. With `cold`,
     every search starts from an empty pool. One `seed` gives every method the same targets.
+
+    With `eyes` the user judges by that array instead, and "other-eyes" needs one. It has a row for
+    each item, in order of id: the item's vector, or else its distances to all items.
     """
     _checks.one_of(method, (*METHODS, "category"), "method")
     choose = _users.BY_NAME[_checks.one_of(user, USERS, "user")]
@@ -66,6 +71,9 @@ def simulate(
         _arguments.integer(max_rounds, "max_rounds", 1)
     if not len(_checks.an_index(index)):
         raise ValueError("the index is empty, so there is nothing to search for")
+    if user == "other-eyes" and eyes is None:
+        raise ValueError("the other-eyes user needs eyes: an array with a row for each item")
+    own = None if eyes is None else Eyes(eyes, index.select())
     rng = np.random.default_rng(_arguments.seed(seed))
     if targets is None:
         goals = _random_goals(index, CATEGORY_SIZE if method == "category" else 1, rng)
@@ -83,7 +91,7 @@ def simulate(
     for wanted in islice(goals, searches):
         if cold:
             index.clear_pool()
-        outcomes.append(_play(begin, wanted, choose, max_rounds, rng))
+        outcomes.append(_play(begin, wanted, choose, own, max_rounds, rng))
         if progress:
             progress(len(outcomes), searches)
     return outcomes
@@ -93,6 +101,7 @@ def _play(
     begin: Callable[[np.random.Generator], FeedbackSearch],
     wanted: list[int],
     choose: _users.User,
+    eyes: Eyes | None,
     max_rounds: int | None,
     rng: np.random.Generator,
 ) -> Outcome:
@@ -101,7 +110,7 @@ def _play(
     start = time.perf_counter()
     with begin(search_rng) as search:
         seconds, shown = time.perf_counter() - start, len(search.shown)
-        for pick, _ in user_picks(search, wanted, choose, user_rng):
+        for pick, _ in user_picks(search, wanted, choose, user_rng, eyes):
             if search.round == max_rounds:
                 break
             start = time.perf_counter()
@@ -113,7 +122,11 @@ def _play(
 
 
 def user_picks(
-    search: FeedbackSearch, wanted: list[int], choose: _users.User, rng: np.random.Generator
+    search: FeedbackSearch,
+    wanted: list[int],
+    choose: _users.User,
+    rng: np.random.Generator,
+    eyes: Eyes | None = None,
 ) -> Iterator[tuple[int, bool]]:
     """The user's pick from each screen without a wanted item, and whether it is a nearest."""
     # Through the search's session, so that a page the user reads first still counts as read.
@@ -121,7 +134,10 @@ def user_picks(
     examples = session.get(wanted)
     while len(search.shown) and not np.isin(search.shown, wanted).any():
         choices = search.choices
-        distances = _users.mean_distances(session.get(choices), examples, search.weights)
+        if eyes:
+            distances = eyes.distances(choices, wanted)
+        else:
+            distances = _users.mean_distances(session.get(choices), examples, search.weights)
         position = choose(distances, rng)
         yield int(choices[position]), bool(distances[position] == distances.min())
 

@@ -55,4 +55,5 @@ BY_NAME: dict[str, User] = {
     "blur": blur,
     "ideal": exact,
     "human-like": human_like,
+    "other-eyes": exact,
 }

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtree_engine.search import METHODS, CategorySearch, TargetSearch
+from rtree_engine.search._as_evidence import evidence_of
 
 ALL_METHODS = (*METHODS, "category")
 CELL_METHODS = ("ndc", "gdc", "balanced")
@@ -46,3 +47,10 @@ def exhaust(search, seed=0):
         screens.append(search.shown.tolist())
         search.pick(rng.choice(search.choices, min(len(search.choices), rng.integers(1, 3)), False))
     return screens
+
+
+def probabilities(search, ids, metric="l2"):
+    """What the search's posterior gives each of `ids`."""
+    found = search._posterior.candidates(evidence_of(search._history, metric), 10**7)
+    chances = dict(zip(found.ids.tolist(), found.chances, strict=True))
+    return np.array([chances.get(id, 0) for id in ids])

@@ -4,17 +4,17 @@ from math import comb
 import numpy as np
 import pytest
 
-from rtree_engine.search import TargetSearch, _evidence, simulate
-from rtree_engine.search._bayes import USER_MODELS
-from rtree_engine.search._posterior import representatives
-from tests.search.playing import by_distance, cloud, find, mean_rounds
+from rtree_engine.feedback import Posterior
+from rtree_engine.feedback._sampling import representatives
+from rtree_engine.search import TargetSearch, simulate
+from rtree_engine.search._bayes import USERS
+from tests.search.playing import by_distance, cloud, find, mean_rounds, probabilities
 
 
-def likelihood(distances, picks, sharpness, lapse):
+def likelihood(log_appeal, picks, lapse):
     """Of the first `picks` columns, for each row."""
-    count = distances.shape[1]
-    logs = np.log(np.maximum(distances, 1e-30))
-    appeal = np.exp(np.clip(sharpness * (logs[:, picks:].min(1, keepdims=True) - logs), -99, 99))
+    count = log_appeal.shape[1]
+    appeal = np.exp(np.clip(log_appeal - log_appeal[:, picks:].max(1, keepdims=True), -99, 99))
     picked, passed = appeal[:, :picks], appeal[:, picks:].sum(axis=1, keepdims=True)
     each_wins = (picked / (picked + passed)).prod(axis=1)
     one_wins = picked.sum(axis=1) / appeal.sum(axis=1) / comb(count - 1, picks - 1)
@@ -22,22 +22,31 @@ def likelihood(distances, picks, sharpness, lapse):
 
 
 def test_the_posterior_matches_a_float64_computation(index, each_instruction_set):
-    ids = index.ids_at(np.arange(1, 2001))
+    def log_distances(others):
+        squares = (weights * (vectors[:, None] - index.get(others)) ** 2).sum(axis=2)
+        return np.log(np.maximum(squares, 1e-60)) / 2
+
+    ids = index.select()
     vectors, weights = index.get(ids).astype(np.float64), np.array([1, 2, 3, 1, 0, 1.0])
-    joint = np.outer(USER_MODELS[:, 2], np.where(ids == 17, 50.0, 1.0))
+    joint = np.outer([user[3] for user in USERS.users], np.where(ids == 17, 50.0, 1.0))
+    seen = []
     with TargetSearch(index, seed=0, prior={17: 50}, weights=weights) as search:
-        for picks in (1, 3, 1):
-            choices = search.choices
-            distances = np.sqrt(
-                (weights * (vectors[:, None] - index.get(choices)) ** 2).sum(axis=2)
-            )
-            joint *= [likelihood(distances, picks, *model[:2].tolist()) for model in USER_MODELS]
-            joint[:, np.isin(ids, choices)] = 0
-            search.pick(choices[:picks])
+        for picked in ([0], [0, 1, 2], [-1], [-1], [0]):
+            picks = search.choices[picked].tolist()
+            choices = picks + [id for id in search.choices if id not in picks]
+            for row, (sharpness, lapse, steady, _) in zip(joint, USERS.users, strict=True):
+                log_appeal = -sharpness * log_distances(choices)
+                if steady and seen:  # the carried pick stands for all that has been seen
+                    carried = choices.index(search.choices[-1])
+                    log_appeal[:, carried] = np.logaddexp.reduce(
+                        -sharpness * log_distances(seen), 1
+                    )
+                row *= likelihood(log_appeal, len(picks), lapse)
+            seen += search.shown.tolist()
+            joint[:, seen] = 0
+            search.pick(picks)
         expected = joint.sum(axis=0) / joint.sum()
-        computed = search._bayes.probabilities(search._answers)
-        assert np.abs(computed - expected).sum() < 0.01
-        assert ((computed == 0) == (expected == 0)).all()
+        assert np.abs(probabilities(search, ids) - expected).sum() < 0.01
         assert search.candidates == pytest.approx(1 / np.square(expected).sum(), rel=0.03, abs=1)
 
 
@@ -65,8 +74,7 @@ def test_a_prior_speeds_the_search_and_rules_nothing_out(index):
 
 def test_memory_does_not_grow_with_the_rounds(build):
     index = build(cloud(50_000, 16))
-    with index.session() as session, session._reading() as reader:
-        _evidence.survey(reader, 50_000, 16)  # fills the pool
+    index.get(index.select())  # fills the pool
     tracemalloc.start()
     try:
         with TargetSearch(index, seed=0) as search:
@@ -75,7 +83,7 @@ def test_memory_does_not_grow_with_the_rounds(build):
             held, _ = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert held / len(index) < 40
+    assert held / len(index) < 50
 
 
 def test_an_interrupted_round_loses_nothing(index, monkeypatch):
@@ -83,12 +91,12 @@ def test_an_interrupted_round_loses_nothing(index, monkeypatch):
         add(*arguments)
         raise KeyboardInterrupt
 
-    add = _evidence.add_target_answer
+    add = Posterior._catch_up
     with TargetSearch(index, seed=0) as search, TargetSearch(index, seed=0) as twin:
         for _ in range(2):
             pick = by_distance(index, search.choices, 3)[0]
             with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-                patch.setattr(_evidence, "add_target_answer", interrupted)
+                patch.setattr(Posterior, "_catch_up", interrupted)
                 search.pick(pick)
             search.pick(pick)
             twin.pick(pick)

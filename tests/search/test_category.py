@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rtree_engine.search import AnswerModel, CategorySearch, estimate_answer_model, simulate
-from rtree_engine.search._membership import PRIOR_LOG_ODDS
-from tests.search.playing import cloud
+from rtree_engine.search._membership import PRIOR_ODDS
+from tests.search.playing import cloud, probabilities
 
 
 def weights_by(distances, saturation, near, far):
@@ -14,9 +14,9 @@ def weights_by(distances, saturation, near, far):
 def test_each_item_follows_the_papers_update(index, each_instruction_set, negative_floor):
     ids = index.ids_at(np.arange(1, 2001))
     vectors = index.get(ids).astype(np.float64)
-    odds = np.where(ids % 2, 2.0**PRIOR_LOG_ODDS, 1.0)  # half start at the paper's 0.5
+    odds = np.where(ids % 2, PRIOR_ODDS, 1.0)  # half start at the paper's 0.5
     chance = odds / (1 + odds)
-    prior = dict.fromkeys(range(0, 2000, 2), 2.0**-PRIOR_LOG_ODDS)
+    prior = dict.fromkeys(range(0, 2000, 2), 1 / PRIOR_ODDS)
     model = AnswerModel(saturation=6.0, floor=0.1, negative_floor=negative_floor)
     with CategorySearch(index, seed=0, prior=prior, answer_model=model) as search:
         for _ in range(4):
@@ -31,7 +31,7 @@ def test_each_item_follows_the_papers_update(index, each_instruction_set, negati
             chance = positive * chance / (positive * chance + negative * (1 - chance))
             chance[np.isin(ids, search.shown)] = 0
             search.pick(search.choices[2])
-        computed = search._membership.probabilities(search._answers)
+        computed = probabilities(search, ids, "l1")
     assert computed == pytest.approx(chance / chance.sum(), rel=0.02)
 
 

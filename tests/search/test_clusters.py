@@ -6,7 +6,7 @@ import pytest
 
 from rtree_engine import FormatVersionError, Index
 from rtree_engine.search import CategorySearch, cluster_index
-from rtree_engine.search._clusters import cluster_members
+from rtree_engine.search._clusters import clusters_for
 from rtree_engine.search._threshold import cluster_order
 from tests.search.playing import cloud, exhaust
 
@@ -18,9 +18,9 @@ def clusters_of(index):
     steps = []
     cluster_index(index, progress=lambda *step: steps.append(step))
     with index.session() as session:
-        rows = cluster_members(index, session)
-        clusters = {frozenset(session.ids_at(row[row >= 0] + 1).tolist()) for row in rows}
-    return clusters - {frozenset()}, bool(steps)
+        ids = session.select()
+        numbers = clusters_for(index, session).of(ids)
+    return {frozenset(ids[numbers == number].tolist()) for number in set(numbers)}, bool(steps)
 
 
 def assert_partition(clusters, index):

@@ -70,3 +70,40 @@ def test_the_command_prints_a_table_and_takes_folders_as_categories(build, capsy
 def test_the_command_explains_a_failure(build, capsys, count, flags, message):
     assert main(["simulate", str(build(cloud(count, 2)).path), *flags]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_other_eyes_may_be_vectors_or_distances_and_follow_the_order_of_ids(build):
+    def rounds(user, eyes):
+        return [o.rounds for o in simulate(index, "gdc", user, searches=8, eyes=eyes, seed=0)]
+
+    vectors = cloud(300, 2)
+    index = build(vectors, ids=np.arange(300)[::-1] * 5 - 70)
+    same, other = vectors[::-1], cloud(300, 2, seed=1)
+    assert rounds("other-eyes", same) == rounds("exact", None)
+    assert sum(rounds("other-eyes", other)) > 2 * sum(rounds("exact", None))
+    table = np.linalg.norm(other[:, None] - other, axis=2)
+    assert rounds("other-eyes", table) == rounds("other-eyes", other)
+    for eyes, message in [(None, "needs eyes"), (same[1:], "300 items"), (same * np.nan, "finite")]:
+        with pytest.raises(ValueError, match=message):
+            rounds("other-eyes", eyes)
+
+
+def test_the_command_matches_a_file_of_eyes_to_the_items(build, tmp_path, capsys):
+    def rounds(*flags):
+        assert main([*command, *flags]) == 0
+        return [o["rounds"] for o in json.loads(capsys.readouterr().out)["results"][0]["outcomes"]]
+
+    vectors = cloud(200, 2)
+    index = build(vectors, names=[f"p{row}" for row in range(200)])
+    command = ["simulate", str(index.path), "--searches=6", "--seed=0", "--json"]
+    np.save(tmp_path / "eyes.npy", vectors)
+    lines = [f"p{row},{x},{y}\n" for row, (x, y) in enumerate(vectors.tolist())]
+    (tmp_path / "eyes.csv").write_text("name,x,y\n" + "".join(lines[::-1]))
+    assert (
+        rounds() == rounds(f"--eyes={tmp_path}/eyes.npy") == rounds(f"--eyes={tmp_path}/eyes.csv")
+    )
+    (tmp_path / "eyes.csv").write_text("name,x,y\n" + "".join(lines[1:]))
+    assert main([*command, f"--eyes={tmp_path}/eyes.csv"]) == 1
+    assert "no row with the name 'p0'" in capsys.readouterr().err
+    assert main([*command, "--user=other-eyes"]) == 1
+    assert "needs --eyes" in capsys.readouterr().err
