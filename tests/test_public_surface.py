@@ -14,9 +14,20 @@ from rtree_engine.cli import _make_parser
 TESTS = Path(__file__).parent
 # Classes that users are given, and never construct.
 HANDED_OUT = [
-    f"rtree_engine.{name}" for name in ("Session", "shapes.ShapeIndex", "search.FeedbackSearch")
+    f"rtree_engine.{name}"
+    for name in ("Session", "shapes.ShapeIndex", "search.FeedbackSearch", "feedback.Posterior")
 ]
-PACKAGES = ["", ".search", ".shapes", ".pictures", ".readers", ".web", ".cli", ".sklearn"]
+PACKAGES = [
+    "",
+    ".feedback",
+    ".search",
+    ".shapes",
+    ".pictures",
+    ".readers",
+    ".web",
+    ".cli",
+    ".sklearn",
+]
 
 
 def signature_of(function):

@@ -49,6 +49,7 @@ class Posterior:
         if not weights.all():
             raise ValueError("prior weights must be positive; leave items out with where=")
         self._prior = session.ranks_of(list(prior)) - 1, np.log2(weights)
+        self._known: list[Evidence] | None = None
         self._reset()
 
     def candidates(self, evidence: Sequence[Evidence], count: int = 512) -> Candidates:
@@ -88,7 +89,7 @@ class Posterior:
         self._answers: list[Prepared] = []
         self._current: NDArray[np.int64] | None = None
         self._left, self._shown = int(np.count_nonzero(log_mass > -np.inf)), 0
-        self._known: list[Evidence] | None = []
+        self._known = []
 
     def _note(self, answer: Evidence) -> None:
         prepared = answer._prepared(self._session.dim, isinstance(self._model, CategoryModel))

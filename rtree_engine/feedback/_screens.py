@@ -74,10 +74,10 @@ def most_informative(
     appeal[:, : len(targets)] = -candidates.sharpness[order] * log_distances
     mass = np.pad(candidates.shares[order].astype(np.float32), (0, padding))
     own_mass = candidates.chances[order[:eligible]].astype(np.float32)
-    reward = own_mass * (np.float32(FOUND_BITS) - np.log2(own_mass))
+    reward = (own_mass * (FOUND_BITS - np.log2(own_mass))).astype(np.float32)
     screen = np.r_[:k, eligible : len(choices)].astype(np.intp)
     improve(appeal, mass, own_mass, reward, screen, k, min(2 * k, MOST_WORK // k))
-    return candidates.ids[order[screen[:k]]]
+    return np.asarray(candidates.ids[order[screen[:k]]])
 
 
 def _likeliest_first(chances: Floats, rng: np.random.Generator) -> NDArray[np.intp]:

@@ -1,8 +1,8 @@
 """Bayesian target search: a joint posterior over the target and over what the user is like."""
 
 from rtree_engine.feedback import Posterior, TargetModel
-from rtree_engine.search._display import EXACT, TARGETS, best_screen
 from rtree_engine.search._as_evidence import evidence_of
+from rtree_engine.search._display import EXACT, TARGETS, best_screen
 from rtree_engine.search._rounds import Screen, Situation
 
 # From careful to vague. The steady ones judge by something that the vectors only partly hold.

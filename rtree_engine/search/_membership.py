@@ -4,9 +4,9 @@ import numpy as np
 
 from rtree_engine.feedback import Candidates, CategoryModel, Posterior, most_informative
 from rtree_engine.search._answer_model import AnswerModel
+from rtree_engine.search._as_evidence import evidence_of
 from rtree_engine.search._clusters import Clusters
 from rtree_engine.search._display import TARGETS
-from rtree_engine.search._as_evidence import evidence_of
 from rtree_engine.search._rounds import Screen, Situation
 
 # A category is a small part of a collection. Even odds would send every item near a pick to
