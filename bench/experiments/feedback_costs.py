@@ -20,7 +20,7 @@ def run(settings: Settings) -> Report:
     report = Report(
         "The cost of a round",
         "One thread, k=8, a warm pool. A round runs from the pick to the next screen, and is set "
-        f"against one 10-NN query to {peers.FLAT} on the same vectors.",
+        f"against one 10-NN query to {peers.FLAT} on the same vectors. Medians.",
     )
     large = min(settings.pick(quick=20_000, full=1_000_000), settings.max_items or 1_000_000)
     sizes = {20: workload, 3: datasets.jittered(workload, large)}
@@ -31,8 +31,9 @@ def run(settings: Settings) -> Report:
                 clusters = cluster_index(index)
             clusterings.append((str(data), clusters, took.seconds))
             for method in ("bayes", "category"):
-                costs = _costs(settings, index, data, method, settings.pick(quick=2, full=searches))
-                first, later, flat = 1e3 * costs
+                count = settings.pick(quick=2, full=searches)
+                times = time_rounds(settings, index, data, method, count)
+                first, later, flat = (1e3 * float(np.median(seconds)) for seconds in times)
                 rounds.append([str(data), method, first, later, flat, later / flat])
                 claim = f"A {method} round at {len(index):,} items, in flat queries"
                 report.target(claim, later / flat, at_most=30)
@@ -48,10 +49,10 @@ def run(settings: Settings) -> Report:
     return report
 
 
-def _costs(
+def time_rounds(
     settings: Settings, index: Index, data: Workload, method: str, searches: int
-) -> np.ndarray:
-    """Mean seconds of a first screen, of a later round, and of a flat query at its fastest.
+) -> tuple[list[float], list[float], list[float]]:
+    """The seconds of each first screen, each later round, and each flat query.
 
     The flat query is timed after each round, so that a slow spell of the machine hits both.
     """
@@ -75,7 +76,7 @@ def _costs(
                 scans.append(timed["flat"])
                 if search.round > MOST_ROUNDS:
                     break
-    return np.array([np.mean(first), np.mean(later), np.mean(scans)])
+    return first, later, scans
 
 
 def _cold_gdc(report: Report, index: Index, searches: int) -> None:
