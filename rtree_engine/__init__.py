@@ -2,6 +2,7 @@
 
 from rtree_engine._attr import Attr
 from rtree_engine._operators import Neighbors
+from rtree_engine._recover import Recovery, recover
 from rtree_engine._storage.pool import Stats
 from rtree_engine.errors import CorruptIndexError, FormatVersionError, ReadOnlyError
 from rtree_engine.index import Index
@@ -22,7 +23,9 @@ __all__ = [
     "Index",
     "Neighbors",
     "ReadOnlyError",
+    "Recovery",
     "Region",
     "Session",
     "Stats",
+    "recover",
 ]

@@ -25,7 +25,7 @@ __all__ = [
 ]
 
 DATA_FILE, SEAL_FILE = folder.DATA, folder.SEAL
-INDEX_FILES = (folder.DATA, folder.LMDB_LOCK, folder.WRITE_LOCK, folder.READY, folder.SCRATCH)
+INDEX_FILES = folder.FILES
 
 
 def check_attribute(name: str, values: list[Any], type: str | None) -> None:

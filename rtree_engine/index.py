@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -13,6 +13,7 @@ from rtree_engine import _arguments, _collection, _keys, _metadata
 from rtree_engine._arguments import Ids, Names, PathLike, Vectors
 from rtree_engine._operators import Operators
 from rtree_engine._progress import Progress
+from rtree_engine._storage.backup import copy_commit
 from rtree_engine._storage.folder import new_index_folder
 from rtree_engine._storage.header import MAX_DIM, MIN_CAPACITY, Header
 from rtree_engine._storage.pool import Stats
@@ -264,10 +265,18 @@ class Index(Operators):
         with suppress(ValueError):
             len(self)  # moves to the new file, so that the old one's space is freed now
 
+    def backup(self, path: PathLike, *, progress: Progress | None = None) -> None:
+        """Copy the newest commit to a new index, whole or not at all. Others read and write on.
+
+        Damage is not copied: it raises `CorruptIndexError`.
+        """
+        with closing(self._store.snapshot()) as snapshot:
+            copy_commit(snapshot, _arguments.path(path), progress)
+
     def check(self) -> list[str]:
         """Read the whole index from its file; returns a sentence for each problem found."""
         try:
             with self._store.reading_afresh() as reader:
                 return find_problems(reader)
         except CorruptIndexError as error:
-            return [f"The index cannot be read: {error}."]
+            return [f"The index cannot be read: {error.args[0]}."]

@@ -17,9 +17,9 @@ LAYERS = """
     _storage
     _values
     _tree
-    _query
+    _query _recovery
     _arguments _limits
-    _collection _keys _weights _metadata
+    _collection _keys _weights _metadata _recover
     regions
     _attr _operators
     feedback

@@ -22,8 +22,10 @@ T = TypeVar("T")
 
 _HEAD = struct.Struct("=16s4q")
 _PROGRAM = """
-import pickle, sys
-pickle.dump(pickle.load(sys.stdin.buffer)(), sys.stdout.buffer)
+import gc, pickle, sys
+call = pickle.load(sys.stdin.buffer)
+gc.freeze()  # or each forked child would copy the heap to collect it
+pickle.dump(call(), sys.stdout.buffer)
 """
 
 

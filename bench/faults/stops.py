@@ -94,14 +94,13 @@ def kills(seed: int, share: float = 1, only: str = "") -> Outcome:
 
 
 def errors(seed: int, share: float = 1, only: str = "") -> Outcome:
-    """Fail each call that can fail: once, and with all that follow; writes also after landing."""
+    """Fail each call that can fail: alone, and with all that follow; writes also after landing."""
     outcome, rng = Outcome(), np.random.default_rng(seed)
     for trial, held, calls in _settings(seed, only):
         for call, event in enumerate(calls):
             if event.call not in (*_CHANGES, "open"):
                 continue
-            cases = [(Fault.FAIL_ONCE, errno.ENOSPC), (Fault.FAIL_ONCE, errno.EIO)]
-            cases += [(Fault.FAIL_ONWARD, errno.ENOSPC)] * (event.call != "open")
+            cases = [(Fault.FAIL_ONCE, errno.EIO), (Fault.FAIL_ONWARD, errno.ENOSPC)]
             cases += [(Fault.LAND_AND_FAIL_ONWARD, errno.EIO)] * (event.call in _WRITES)
             for fault, error in cases:
                 if rng.random() < share or (event.call, trial.operation) == (_META_WRITE, "insert"):

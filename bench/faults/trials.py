@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from bench.faults.model import Model
+from bench.faults.model import Columns, Model
 from rtree_engine import Index
 
 FORMAT_1 = Path(__file__).parents[2] / "tests" / "fixtures" / "format1"
-DIMS = {"narrow": 12, "wide": 100}
+DIMS = {"narrow": 40, "wide": 100}
 
 #: A write draws all its choices from the generator, so it does the same to an index and a model.
 Write = Callable[[Any, np.random.Generator], None]
@@ -25,7 +25,13 @@ def items(rng: np.random.Generator, dim: int, ids: Any) -> dict[str, Any]:
         "vectors": rng.standard_normal((len(ids), dim), np.float32),
         "ids": ids,
         "names": [f"name {number}" * (number % 3) for number in rng.integers(10**6, size=len(ids))],
+        "attributes": _attributes(rng, len(ids)),
     }
+
+
+def _attributes(rng: np.random.Generator, count: int) -> Columns:
+    years = rng.integers(1990, 2030, count).tolist()
+    return {"year": years, "camera": [f"mark {year}" if year % 2 else None for year in years]}
 
 
 def _new_ids(rng: np.random.Generator, count: int) -> Any:
@@ -52,6 +58,11 @@ def transaction(index: Any, rng: np.random.Generator) -> None:
         index.metadata[f"note {rng.integers(3)}"] = rng.bytes(rng.choice([10, 9000]))
 
 
+def set_attributes(index: Any, rng: np.random.Generator) -> None:
+    ids = _some_ids(index, rng)
+    index.set_attributes(ids, _attributes(rng, len(ids)))
+
+
 def compact(index: Any, rng: np.random.Generator) -> None:
     index.compact()
 
@@ -71,6 +82,7 @@ OPERATIONS: dict[str, tuple[Write | None, bool]] = {
     "build": (None, False),
     "compact": (compact, False),
     "migration by compact": (compact, True),
+    "migration by attributes": (set_attributes, True),
 }
 
 
@@ -104,7 +116,7 @@ class Trial:
 
     def built_items(self) -> dict[str, Any]:
         rng = self.rng(1)
-        return items(rng, DIMS[self.shape], _new_ids(rng, 90))
+        return items(rng, DIMS[self.shape], _new_ids(rng, 50))
 
     def operate(self, index: Index | None) -> Index:
         """Do the operation on the open index, or make it."""
@@ -149,7 +161,7 @@ def trials(folder: Path, seed: int, only: str = "") -> Iterator[Trial]:
     """Every operation, on a narrow and a wide index; or those whose names begin with `only`."""
     for shape, dim in DIMS.items():
         used, old = folder / f"{shape}{seed}", folder / f"old-{shape}{seed}"
-        used_index(used, dim, 120, np.random.default_rng(seed), writes=3)
+        used_index(used, dim, 65, np.random.default_rng(seed), writes=2)
         old.mkdir()
         (old / "data.mdb").write_bytes(lzma.decompress((FORMAT_1 / f"{shape}.mdb.xz").read_bytes()))
         starts = {}

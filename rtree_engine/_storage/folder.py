@@ -26,6 +26,7 @@ SCRATCH = "scratch.mdb"
 NEW_LOCK = "new.lock"
 #: Marks an index that nobody will ever write, so that reading it needs no lock of any kind.
 SEAL = "sealed"
+FILES = (DATA, LMDB_LOCK, WRITE_LOCK, READY, SCRATCH, NEW_LOCK)
 
 MAX_READERS = 2048
 _LOCK_FILE_BYTES = 128 + 64 * MAX_READERS

@@ -68,7 +68,7 @@ class _Checker:
             yield
         except CorruptIndexError as error:
             self.incomplete = True
-            self.expect(False, str(error))
+            self.expect(False, error.args[0])
 
     def reach(self, page: int) -> None:
         if page in self.reached:

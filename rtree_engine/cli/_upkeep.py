@@ -60,13 +60,14 @@ def _check(args: argparse.Namespace) -> int:
         with Index.open(args.index, readonly=True) as index:
             problems = index.check()
     except CorruptIndexError as error:
-        problems = [str(error)]
+        problems = [error.args[0]]
     if args.json:
         print_json({"sound": not problems, "problems": problems})
     else:
         print("\n".join(map(printable, problems or [f"{args.index} is sound."])))
     if problems:
-        warn(f"{args.index} is damaged: {counted(len(problems), 'problem')} found")
+        found = f"{args.index} is damaged: {counted(len(problems), 'problem')} found"
+        warn(str(CorruptIndexError(found)))
     return 1 if problems else 0
 
 

@@ -3,6 +3,7 @@
 `make soak` runs it at length, with fresh seeds.
 """
 
+import mmap
 import shutil
 import tempfile
 from pathlib import Path
@@ -13,7 +14,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from rtree_engine import Index
+from rtree_engine import Index, recover
 from tests.engine import oracle, values
 from tests.engine.conftest import assert_sound
 
@@ -157,6 +158,25 @@ class IndexMachine(RuleBasedStateMachine):
     @rule(elsewhere=st.booleans())
     def compact(self, elsewhere):
         (self.other if elsewhere else self.index).compact()
+
+    @rule(how=st.sampled_from(["backup", "recover", "recover without meta pages"]))
+    def carry_on_from_a_copy(self, how):
+        copy = self.path.with_name("copy")
+        if how == "backup":
+            self.index.backup(copy)
+        self.index.close()
+        self.other.close()
+        if how.endswith("meta pages"):
+            with (self.path / "data.mdb").open("r+b") as file:
+                file.write(bytes(2 * mmap.PAGESIZE))
+        if how != "backup":
+            report = recover(self.path, copy)
+            assert report.saved == len(self.items)
+            assert not (len(report.lost) or len(report.doubtful) or len(report.incomplete))
+        shutil.rmtree(self.path)
+        copy.rename(self.path)
+        self.other = Index.open(self.path, pool_pages=self.pool_pages)
+        self.reopen()
 
     @rule()
     def open_session(self):

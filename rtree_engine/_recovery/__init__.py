@@ -1,0 +1,1 @@
+"""Salvage from the bytes of a damaged data file, which LMDB itself might crash on."""
