@@ -109,37 +109,54 @@ INLINE VEC NAMED(turned)(VEC cosine, VEC error)
     return cosine * kept + error * SQRT(1 - cosine * cosine) + 1e-5f;
 }
 
+/* An item's score is (base - weight * cosine) * scale, to within `slack`. */
+typedef struct { VEC base, slack, weight, scale; } NAMED(Terms);
+
+INLINE NAMED(Terms) NAMED(score_terms)(const Labels *labels, int i, const CodeAim *aim, int score)
+{
+    const VEC radius = AT(labels->radii + i), one = SPLAT(1.0f);
+    const VEC rounding = SPLAT(2e-6f), underflow = SPLAT(1e-36f);
+    if (score == SQUARED_DISTANCE) {
+        const VEC base = FMA(radius, radius, SPLAT(aim->size * aim->size));
+        return (NAMED(Terms)){base, FMA(base, rounding, underflow), radius * (2 * aim->size), one};
+    }
+    const VEC length = AT(labels->lengths + i);
+    return (NAMED(Terms)){AT(labels->alongs + i) * -aim->along,
+                          FMA(length + radius, rounding, underflow), radius * aim->size,
+                          score == MINUS_COSINE ? one / length : one};
+}
+
+#define LEAST_SCORE(terms, cosine) \
+    ((VEC)FMA(-(terms).weight, cosine, (terms).base - (terms).slack) * (terms).scale)
+
+/* In three loops with no branches inside, as a wrong guess at one costs more than a whole loop. */
 INLINE int NAMED(survivors)(const int32_t *dots, const Labels *labels, const CodeAim *query,
                             float cutoff, Survivors *out, int score)
 {
     const CodeAim own = *query, *aim = &own;
     const VEC limit = SPLAT(cutoff);
-    int found = 0;
+    uint64_t passed[(GROUP_SLOTS + 63) / 64] = {0};
+    int starts[GROUP_SLOTS / LANES + 1], count = 0, found = 0;
+    /* The plain sum of the errors rules out most, and needs no root. */
     for (int i = 0; i < GROUP_SLOTS; i += LANES) {
-        const VEC radius = AT(labels->radii + i), error = AT(labels->errors + i);
-        const VEC cosine = CODE_COSINE(i), raised = cosine + aim->error;
-        /* A score is (base - weight * cosine) * scale, to within `slack`. */
-        VEC base, slack, weight = radius * aim->size, scale = SPLAT(1.0f);
-        if (score == SQUARED_DISTANCE) {
-            base = FMA(radius, radius, SPLAT(aim->size * aim->size));
-            slack = FMA(base, SPLAT(2e-6f), SPLAT(1e-36f));
-            weight += weight;
-        } else {
-            const VEC length = AT(labels->lengths + i);
-            base = AT(labels->alongs + i) * -aim->along;
-            slack = FMA(length + radius, SPLAT(2e-6f), SPLAT(1e-36f));
-            if (score == MINUS_COSINE)
-                scale /= length;
-        }
-        /* The plain sum of the errors rules out most, and needs no root. */
-        if (!AT_MOST((base - slack - weight * (raised + error)) * scale, limit))
-            continue;
-        const VEC bound = (base - slack - weight * NAMED(turned)(raised, error)) * scale;
-        AT(out->bounds + i) = bound;
-        AT(out->guesses + i) = (base + slack - weight * (cosine - error * aim->doubt)) * scale;
-        for (unsigned lanes = AT_MOST(bound, limit); lanes; lanes &= lanes - 1)
-            out->places[found++] = i + __builtin_ctz(lanes);
+        const NAMED(Terms) terms = NAMED(score_terms)(labels, i, aim, score);
+        const VEC most = CODE_COSINE(i) + (AT(labels->errors + i) + aim->error);
+        starts[count] = i;
+        count += AT_MOST(LEAST_SCORE(terms, most), limit) != 0;
     }
+    for (int start = 0; start < count; start++) {
+        const int i = starts[start];
+        const NAMED(Terms) terms = NAMED(score_terms)(labels, i, aim, score);
+        const VEC cosine = CODE_COSINE(i), error = AT(labels->errors + i);
+        const VEC bound = LEAST_SCORE(terms, NAMED(turned)(cosine + aim->error, error));
+        AT(out->bounds + i) = bound;
+        AT(out->guesses + i) =
+            (terms.base + terms.slack - terms.weight * (cosine - error * aim->doubt)) * terms.scale;
+        passed[i / 64] |= (uint64_t)(unsigned)AT_MOST(bound, limit) << i % 64;
+    }
+    for (int word = 0; count && word * 64 < GROUP_SLOTS; word++)
+        for (uint64_t bits = passed[word]; bits; bits &= bits - 1)
+            out->places[found++] = 64 * word + __builtin_ctzll(bits);
     return found;
 }
 

@@ -11,6 +11,7 @@ cdef class Sieve:
     cdef Collector collector
     cdef Buffer waiting    # of Survivor
     cdef Buffer guesses    # of float: once there are k, a heap with the greatest on top
+    cdef size_t room       # for those waiting, until they are next thinned
     cdef int score
     cdef double length     # of the query
     cdef bint guessing

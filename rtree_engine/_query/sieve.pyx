@@ -8,8 +8,8 @@ guessing. A wrong guess costs time and never an answer.
 """
 
 cimport cython
-from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
+from libc.math cimport INFINITY, NAN
+from libc.stdint cimport int64_t, uint8_t
 
 from rtree_engine._geometry.buffers cimport new_buffer
 from rtree_engine._geometry.kernels cimport (
@@ -18,7 +18,8 @@ from rtree_engine._geometry.kernels cimport (
 from rtree_engine._query.metric cimport COSINE, DOT
 
 cdef enum:
-    SPARE_ROOM = 2048    # survivors held beyond k: few enough that a batch's stay in the cache
+    LEAST_SPARE = 64     # survivors gathered between thinnings: a batch's lists stay in the cache
+    MOST_SPARE = 2048    # held beyond k before they are compared, which bounds the memory
 
 
 cdef struct Survivor:
@@ -46,6 +47,7 @@ cdef class Sieve:
         """Guessing needs a collector that will take whatever it `admits`."""
         self.length, self.guessing = length, guessing
         self.waiting.size = self.guesses.size = 0
+        self.room = LEAST_SPARE
         self.guessed, self.floor = INFINITY, -INFINITY
         if self.collector.after.distance > -INFINITY:
             self.floor = score_at(self, self.collector.after.distance)
@@ -53,28 +55,23 @@ cdef class Sieve:
 
     cdef int take(self, uint32_t group, const int32_t* dots, const Labels* labels,
                   const CodeAim* aim) except -1 nogil:
-        cdef Survivors survivors
-        cdef int i, place, count = simd.code_survivors(dots, labels, aim, self.cutoff, &survivors)
-        cdef Survivor survivor
+        cdef Survivors passed
+        cdef int i, place, count = simd.code_survivors(dots, labels, aim, self.cutoff, &passed)
+        if not count:
+            return 0
+        heed_likeliest(self, group, labels, &passed, count)
+        cdef Survivor* end = <Survivor*>self.waiting.reserve(count)
+        cdef float cutoff = self.cutoff
         for i in range(count):
-            place = survivors.places[i]
-            survivor = Survivor(
-                labels.ids[place], group * GROUP_SLOTS + place, survivors.bounds[place],
-                survivors.guesses[place],
-            )
-            if survivor.guess < self.cutoff:
-                if not self.guessing:
-                    offer(self, &survivor, survivor.slot)
-                    continue
-                if not self.collector.admits(survivor.item):
-                    continue
-                if survivor.bound > self.floor:
-                    add_guess(self, survivor.guess)
-            (<Survivor*>self.waiting.append())[0] = survivor
-        if self.waiting.size > self.guesses.size + SPARE_ROOM:
+            place = passed.places[i]
+            end[0] = survivor_at(group, labels, &passed, place)
+            end += passed.bounds[place] <= cutoff
+        self.waiting.size = end - <Survivor*>self.waiting.data
+        if self.waiting.size > self.room:
             drop_beyond_cutoff(self)
-            if self.waiting.size > self.guesses.size + SPARE_ROOM // 2:
+            if self.waiting.size > self.guesses.size + MOST_SPARE:
                 offer_waiting(self)
+            self.room = 2 * self.waiting.size + LEAST_SPARE
         return 0
 
     cdef bint finish(self) except -1 nogil:
@@ -82,6 +79,40 @@ cdef class Sieve:
         drop_beyond_cutoff(self)
         offer_waiting(self)
         return true_cutoff(self) <= self.guessed
+
+
+cdef inline Survivor survivor_at(uint32_t group, const Labels* labels, const Survivors* passed,
+                                 int place) noexcept nogil:
+    return Survivor(
+        labels.ids[place], group * GROUP_SLOTS + place, passed.bounds[place], passed.guesses[place]
+    )
+
+
+cdef inline int heed_likeliest(Sieve sieve, uint32_t group, const Labels* labels,
+                               Survivors* passed, int count) except -1 nogil:
+    """Lower the cutoff by the items that will likely be within it."""
+    cdef uint8_t[GROUP_SLOTS] places
+    cdef Survivor survivor
+    cdef float below = sieve.cutoff
+    cdef int i, place, likely = 0
+    if below == INFINITY and count == GROUP_SLOTS and not sieve.collector.where.by_id:
+        below = simd.roughly_kth_least(passed.guesses, count, sieve.collector.k)
+    for i in range(count):
+        places[likely] = passed.places[i]
+        likely += passed.guesses[passed.places[i]] <= below
+    for i in range(likely):
+        place = places[i]
+        if passed.guesses[place] >= sieve.cutoff:
+            continue
+        if not sieve.guessing:
+            survivor = survivor_at(group, labels, passed, place)
+            offer(sieve, &survivor, survivor.slot)
+            passed.bounds[place] = NAN    # it has had its turn
+        elif not sieve.collector.admits(labels.ids[place]):
+            passed.bounds[place] = NAN
+        elif passed.bounds[place] > sieve.floor:
+            add_guess(sieve, passed.guesses[place])
+    return 0
 
 
 cdef float score_at(Sieve sieve, double distance) noexcept nogil:
