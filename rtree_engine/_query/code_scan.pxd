@@ -3,6 +3,7 @@ from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t
 
 from rtree_engine._geometry.codes cimport Coder
 from rtree_engine._geometry.kernels cimport GROUP_SLOTS, CodeAim, Labels
+from rtree_engine._storage.header cimport Header
 from rtree_engine._storage.reader cimport Reader
 
 
@@ -29,4 +30,4 @@ cdef inline uint32_t group_count(Reader reader) noexcept nogil:
     return (<int64_t>reader.header.slots + GROUP_SLOTS - 1) // GROUP_SLOTS
 
 
-cdef CodeScan new_code_scan(Reader reader, int count)
+cdef CodeScan new_code_scan(Header header, int count)

@@ -1,7 +1,8 @@
 """Multiplies the codes of wide vectors by some queries, each page once for all of them.
 
 The products of query q go to `dots + q * GROUP_SLOTS`, by place in the group. With the group's
-labels, which stay pinned until the next read, the kernels turn them into bounds or estimates.
+labels the kernels turn them into bounds or estimates. A group's labels stay under NODE_PIN, and a
+block's under CODE_PIN.
 """
 
 cimport cython
@@ -14,7 +15,7 @@ from rtree_engine._storage.code_page cimport labels_in, strip_in
 from rtree_engine._storage.page cimport (
     BLOCK_SLOTS, CODES, LABELS, PAGE_STRIPS, Page, code_page_number, label_page_number,
 )
-from rtree_engine._storage.reader cimport CODE_PIN
+from rtree_engine._storage.reader cimport CODE_PIN, NODE_PIN
 
 cdef extern from * nogil:
     void __builtin_prefetch(const void* place)
@@ -24,9 +25,9 @@ cdef enum:
     BOUNDING_LINES = 28    # the cache lines of a label page that an l2 bound reads
 
 
-cdef CodeScan new_code_scan(Reader reader, int count):
+cdef CodeScan new_code_scan(Header header, int count):
     cdef CodeScan scan = CodeScan.__new__(CodeScan)
-    scan.coder, scan.count = new_coder(reader.header.space, reader.header.code_dim), count
+    scan.coder, scan.count = new_coder(header.space, header.code_dim), count
     scan.aims = <CodeAim*>malloc(count * (sizeof(CodeAim) + scan.coder.code_dim))
     if not scan.aims:
         raise MemoryError
@@ -52,7 +53,7 @@ cdef class CodeScan:
         for line in range(BOUNDING_LINES if labels else 0):
             __builtin_prefetch(labels + 64 * line)
         multiply(self, reader, first, min(first + GROUP_BLOCKS, blocks), dots)
-        return labels_in(reader.page(CODE_PIN, label_page_number(group), LABELS))
+        return labels_in(reader.page(NODE_PIN, label_page_number(group), LABELS))
 
     cdef const Labels* read_block(self, Reader reader, uint32_t slot,
                                   int32_t* dots) except NULL nogil:

@@ -43,7 +43,7 @@ cdef int room_for(Collector collector) noexcept:
 cdef CodeSearch new_code_search(list collectors):
     cdef CodeSearch search = CodeSearch.__new__(CodeSearch)
     search.reader = (<Collector>collectors[0]).reader
-    search.scan = new_code_scan(search.reader, len(collectors))
+    search.scan = new_code_scan(search.reader.header, len(collectors))
     search.sieves = [new_sieve(collector) for collector in collectors]
     for query, sieve in enumerate(search.sieves):
         search.borrowed[query] = <PyObject*>sieve

@@ -28,6 +28,7 @@ cdef class Constraint:
     cdef int dim, key_dim
     cdef size_t cost     # of judging a page, in passes over it
     cdef double error    # relative, of a float32 filter on keys
+    cdef tuple code_tests    # that together stand for it on codes; None if there are none
     cdef bint by_vector  # else it is given no boxes, and NULL for a vector
     cdef bint lists_exactly, repeats    # whether it lists only matches, and any more than once
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtree_engine._geometry.keys import KEY_ERROR
 from rtree_engine._geometry.limits import MAX_COORDINATE
+from rtree_engine._query.code_regions import BallCodeTest, cell_tests
 
 from libc.math cimport sqrt, sqrtf
 
@@ -69,6 +70,8 @@ cdef class BallConstraint(Constraint):
         self.inside_squared = (radius - slack) ** 2 if radius > slack else -1
         if radius == np.inf:
             self.inside_squared = radius
+        if header.code_dim:
+            self.code_tests = (BallCodeTest(header, center, radius),)
 
     cdef bint judge(self, Boxes boxes, uint8_t* verdicts) noexcept nogil:
         cdef float[ENTRY_ROOM] near, far, unused
@@ -171,7 +174,10 @@ cdef class CellConstraint(Constraint):
         offsets = (normals * steps).sum(axis=1) / 2
         self.slacks = (2 * self.error * offsets + underflow()).astype(np.float32)
         # Seen from far away, site and rival tie in float64 though they differ in truth.
-        self.blurs = np.minimum(1e-14 / lengths, 1e30).astype(np.float32)
+        blurs = np.minimum(1e-14 / lengths, 1e30)
+        self.blurs = blurs.astype(np.float32)
+        if header.code_dim:
+            self.code_tests = cell_tests(header, site, normals, offsets, blurs)
         origin, reach = _key_of(header, site)
         least = most = normals
         if header.space is not None:

@@ -1,1 +1,1 @@
-"""Only compiled code calls this module."""
+# Only compiled code uses this module; see planner.pxd.

@@ -8,14 +8,16 @@ guessing. A wrong guess costs time and never an answer.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport int64_t, uint8_t
 
 from rtree_engine._geometry.buffers cimport new_buffer
 from rtree_engine._geometry.kernels cimport (
     GROUP_SLOTS, MINUS_COSINE, MINUS_PRODUCT, SQUARED_DISTANCE, Survivors, simd,
 )
+from rtree_engine._query.constraints cimport OUTSIDE, UNDECIDED
 from rtree_engine._query.metric cimport COSINE, DOT
+from rtree_engine._query.settle cimport settle_by_codes
 
 cdef enum:
     LEAST_SPARE = 64     # survivors gathered between thinnings: a batch's lists stay in the cache
@@ -59,6 +61,8 @@ cdef class Sieve:
         cdef int i, place, count = simd.code_survivors(dots, labels, aim, self.cutoff, &passed)
         if not count:
             return 0
+        if self.collector.where.test_count:
+            drop_outside_region(self.collector, group, &passed, count)
         heed_likeliest(self, group, labels, &passed, count)
         cdef Survivor* end = <Survivor*>self.waiting.reserve(count)
         cdef float cutoff = self.cutoff
@@ -88,9 +92,23 @@ cdef inline Survivor survivor_at(uint32_t group, const Labels* labels, const Sur
     )
 
 
+cdef int drop_outside_region(Collector collector, uint32_t group, Survivors* passed,
+                             int count) except -1 nogil:
+    cdef uint32_t[GROUP_SLOTS] slots
+    cdef uint8_t[GROUP_SLOTS] verdicts
+    cdef int i
+    for i in range(count):
+        slots[i], verdicts[i] = group * GROUP_SLOTS + passed.places[i], UNDECIDED
+    settle_by_codes(collector.reader, collector.where.constraints, slots, count, verdicts)
+    for i in range(count):
+        if verdicts[i] == OUTSIDE:
+            passed.bounds[passed.places[i]] = NAN
+    return 0
+
+
 cdef inline int heed_likeliest(Sieve sieve, uint32_t group, const Labels* labels,
                                Survivors* passed, int count) except -1 nogil:
-    """Lower the cutoff by the items that will likely be within it."""
+    """Lower the cutoff by the items likely to be within it. A bound of NaN marks one done with."""
     cdef uint8_t[GROUP_SLOTS] places
     cdef Survivor survivor
     cdef float below = sieve.cutoff
@@ -102,12 +120,12 @@ cdef inline int heed_likeliest(Sieve sieve, uint32_t group, const Labels* labels
         likely += passed.guesses[passed.places[i]] <= below
     for i in range(likely):
         place = places[i]
-        if passed.guesses[place] >= sieve.cutoff:
+        if passed.guesses[place] >= sieve.cutoff or isnan(passed.bounds[place]):
             continue
         if not sieve.guessing:
             survivor = survivor_at(group, labels, passed, place)
             offer(sieve, &survivor, survivor.slot)
-            passed.bounds[place] = NAN    # it has had its turn
+            passed.bounds[place] = NAN
         elif not sieve.collector.admits(labels.ids[place]):
             passed.bounds[place] = NAN
         elif passed.bounds[place] > sieve.floor:

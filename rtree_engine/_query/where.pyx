@@ -6,6 +6,7 @@ from libc.string cimport memset
 
 from rtree_engine._geometry.kernels cimport simd
 from rtree_engine._query.constraints cimport INSIDE, OUTSIDE, UNDECIDED, UNLISTED, Candidate
+from rtree_engine._query.settle cimport settle_by_codes
 from rtree_engine._storage.page cimport (
     BOX_ROOM, grid_codes, grid_origin, grid_step, leaf_ids, leaf_slots, leaf_words,
 )
@@ -111,6 +112,8 @@ cdef class Where:
         cdef bint barren = True
         cdef int entry
         self.judge(reader, leaf, known, members)
+        if reader.layout.code_strips:
+            settle_by_codes(reader, self.constraints, leaf_slots(leaf), leaf.count, members)
         for entry in range(leaf.count):
             if members[entry] == OUTSIDE:
                 continue
