@@ -10,7 +10,7 @@ from rtree_engine._geometry.keys import KEY_ERROR
 from rtree_engine._geometry.limits import MAX_COORDINATE
 from rtree_engine._query.code_regions import BallCodeTest, cell_tests
 
-from libc.math cimport sqrt, sqrtf
+from libc.math cimport INFINITY, fabs, sqrt, sqrtf
 
 from rtree_engine._geometry.kernels cimport relative_error, simd, underflow
 from rtree_engine._storage.header cimport Header
@@ -229,9 +229,20 @@ cdef class CellConstraint(Constraint):
         return sqrt(simd.exact_distance(vector, point, self.weights_or_null, self.dim, 0))
 
     cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:
-        cdef double own = self._distance(vector, &self.site[0])
+        cdef double own = -1, doubt = INFINITY, lead = 0, rough_own = 0
+        cdef const float* point
         cdef int rival
+        if self.key_dim < self.dim and not self.weights_or_null:
+            # Keys leave most wide vectors undecided, so float32 has a try first.
+            rough_own = simd.row_distance(vector, &self.site[0], NULL, self.dim, False)
+            doubt = 3 * relative_error(self.dim) * rough_own + underflow() * underflow()
         for rival in range(self.rivals.shape[0]):
-            if self._distance(vector, &self.rivals[rival, 0]) < own:
+            point = &self.rivals[rival, 0]
+            if doubt < INFINITY:
+                lead = simd.row_distance(vector, point, NULL, self.dim, False) - rough_own
+            if fabs(lead) <= doubt:
+                own = self._distance(vector, &self.site[0]) if own < 0 else own
+                lead = self._distance(vector, point) - own
+            if lead < 0:
                 return False
         return True

@@ -109,6 +109,8 @@ cdef class Reader:
         cdef uint32_t index = 0 if self.drafting else self.pin_resident(pin, number)
         cdef const Page* page
         cdef Frame* frame
+        # A scan's page is the first to leave again, unless it is used once more.
+        cdef bint passing = not index and is_scanned(self, number)
         if index:
             self.hits += 1
             page = <const Page*>self.pool.table.frames[index].data
@@ -118,7 +120,7 @@ cdef class Reader:
         if index:
             # Written only on change, so that threads can share the frame's cache line.
             frame = self.pool.table.frames + index
-            if not frame.referenced:
+            if not frame.referenced and not passing:
                 frame.referenced = True
             if self.keeper_bit & ~frame.keepers:
                 atomic_or(&frame.keepers, self.keeper_bit)
@@ -154,7 +156,7 @@ cdef class Reader:
         if self.reads % READS_BETWEEN_SIGNALS == READS_BETWEEN_SIGNALS - 1:
             check_signals()
         index = self.pool.take_frame(
-            number, &self.scan_evictions if self.scanning or kind_by_number(number) else &unlimited
+            number, &self.scan_evictions if is_scanned(self, number) else &unlimited
         )
         if not index:
             self._fill(self._private_page(pin), number)
@@ -251,6 +253,11 @@ cdef class Reader:
             return self.slot_vector(leaf_slots(leaf)[entry])
         leaf_key(leaf, entry, self.layout.dim, self.joined)
         return self.joined
+
+
+cdef inline bint is_scanned(Reader reader, uint32_t number) noexcept nogil:
+    """Vectors and codes always count as scanned, as most operators sweep through them."""
+    return reader.scanning or kind_by_number(number)
 
 
 cdef int copy_stored(Snapshot snapshot, uint32_t number, char* page) except -1:
