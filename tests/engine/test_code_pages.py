@@ -32,7 +32,9 @@ def test_codes_decode_by_the_documented_offsets(path, vectors):
             vector = vectors[label["id"]]
             np.testing.assert_allclose(
                 [label["radius"], label["along"], label["length"]],
-                np.linalg.norm([vector - mean, mean * (vector @ mean) / (mean @ mean), vector], axis=1),
+                np.linalg.norm(
+                    [vector - mean, mean * (vector @ mean) / (mean @ mean), vector], axis=1
+                ),
                 rtol=1e-6,
             )
             direction = raw_codes.rotated(np.pad(vector - mean, (0, 10))[None] / label["radius"])
