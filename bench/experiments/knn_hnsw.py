@@ -1,68 +1,73 @@
-"""What an approximate index gains, and what it gives up."""
+"""How long an approximate index takes to be nearly right."""
+
+import zlib
 
 import faiss
 import numpy as np
 
 from bench import datasets, engine, peers
 from bench.datasets import Workload
-from bench.race import OURS, Search, distances, race
+from bench.experiments._embeddings import workloads
+from bench.race import OURS, Search, distances
 from bench.report import Report
 from bench.settings import Settings
-from bench.timing import stopwatch
+from bench.timing import side_by_side
 
-LINKS = 16
-SEARCH_WIDTHS = (10, 16, 32, 64, 128, 256)
+LINKS = 32
+RECALL = 99
+SEARCH_WIDTHS = np.unique(np.geomspace(10, 2560, 33).astype(int)).tolist()
 
 
 def run(settings: Settings) -> Report:
-    workload = datasets.collection(settings).asking(settings.pick(quick=50, full=300))
     report = Report(
         "Against an approximate index",
-        f"10-NN on {workload} against faiss IndexHNSWFlat (M={LINKS}, in memory), "
-        "one call a query, warm, on one thread.",
+        f"10-NN against faiss IndexHNSWFlat (M={LINKS}, in memory) at the least `efSearch` that "
+        f"finds {RECALL}% of the true neighbours. One call a query, warm, on one thread.",
     )
-    graph = faiss.IndexHNSWFlat(workload.dim, LINKS)
-    with stopwatch(settings.clock) as their_build:
-        graph.add(workload.vectors)
-    with stopwatch(settings.clock) as our_build:
-        index = engine.build(settings, workload)
-    with index:
-        rivals = {OURS: engine.search(index)} | {
-            f"HNSW, efSearch={width}": peers.faiss_search(graph, efSearch=width)
-            for width in SEARCH_WIDTHS
-        }
-        standings = race(settings, workload, rivals)
-        recalls = {name: _recall(workload, rivals[OURS], rivals[name]) for name in rivals}
-    report.table(
-        f"Speed and recall, {standings.queries:,} queries",
-        ["Library", "µs a query", "Times our time", "Recall (%)", "Exact answers (%)"],
-        [
-            [name, 1e6 * time, standings.speedup(name), recalls[name], 100 * standings.exact[name]]
-            for name, time in standings.seconds.items()
-        ],
-    )
-    report.table(
-        "Build", ["Library", "Seconds"], [[OURS, our_build.seconds], ["HNSW", their_build.seconds]]
-    )
-    graphs = [name for name in rivals if name != OURS]
-    axes = report.lines(
-        "recall",
-        "Time against recall",
-        [recalls[name] for name in graphs],
-        {"HNSW, by efSearch": [1e6 * standings.seconds[name] for name in graphs]},
-        xlabel="recall (%)",
-        ylabel="µs a query",
-    )
-    axes.plot(recalls[OURS], 1e6 * standings.seconds[OURS], "*", markersize=12, label=OURS)
-    axes.set_ylim(0, 1.08 * axes.dataLim.ymax)
-    axes.legend(fontsize=8)
+    loaders = datasets.t384, datasets.t384x10, datasets.e1280, datasets.sift10k
+    rows = [
+        _row(settings, workload)
+        for workload in workloads(settings, report, *loaders, datasets.f784, datasets.f37)
+    ]
+    columns = ["Data", "Ours, exact (µs)", "HNSW (µs)", "Times our time", "efSearch", "Recall (%)"]
+    report.table("Time a query", columns, rows)
     return report
 
 
-def _recall(workload: Workload, exact: Search, search: Search) -> float:
-    """The percentage of the true neighbours found; a tie with the last of them counts."""
-    shares = []
-    for query in workload.queries:
-        truth = distances(workload, query, exact(query))
-        shares.append((distances(workload, query, search(query)) <= truth[-1]).sum() / len(truth))
-    return 100 * float(np.mean(shares))
+def _row(settings: Settings, workload: Workload) -> list[object]:
+    queries, graph = workload.queries[:200], graph_of(settings, workload)
+    with engine.build(settings, workload) as index:
+        ours = engine.search(index)
+        truths = [distances(workload, *each) for each in zip(queries, ours(queries), strict=True)]
+
+        def recall(search: Search) -> float:
+            """A tie with the last true neighbour counts."""
+            return 100 * np.mean(
+                [
+                    (distances(workload, query, search(query)) <= truth[-1]).sum() / len(truth)
+                    for query, truth in zip(queries, truths, strict=True)
+                ]
+            )
+
+        for width in SEARCH_WIDTHS:
+            theirs = peers.faiss_search(graph, efSearch=width)
+            if (found := recall(theirs)) >= RECALL:
+                break
+        rivals = {OURS: ours, "HNSW": theirs}
+        seconds = side_by_side(rivals, queries, rounds=3, block=200, clock=settings.clock)
+    exact, nearly = 1e6 * seconds[OURS], 1e6 * seconds["HNSW"]
+    return [workload.name, exact, nearly, nearly / exact, width, found]
+
+
+def graph_of(settings: Settings, workload: Workload) -> faiss.Index:
+    """The largest takes minutes to build, so those of the standard data are cached."""
+
+    def build() -> faiss.Index:
+        graph = faiss.IndexHNSWFlat(workload.dim, LINKS)
+        graph.add(workload.vectors)
+        return graph
+
+    if settings.quick or settings.vectors:
+        return build()
+    name = f"hnsw{LINKS}-{workload.name}-{zlib.crc32(workload.vectors.data):08x}"
+    return faiss.deserialize_index(datasets.cached(name, lambda: faiss.serialize_index(build())))
