@@ -11,11 +11,17 @@ QUERY = np.array([-0.5, 1, 2])
 MATRIX = np.array([[2, 1, 0], [1, 2, 0], [0, 0, 1]])
 
 
+def unit(rows):
+    return rows / np.linalg.norm(rows, axis=-1, keepdims=True)
+
+
 @pytest.mark.parametrize(
     ("flags", "distance"),
     [
         ([], lambda d: np.sqrt((d**2).sum(1))),
         (["--metric", "l1"], lambda d: np.abs(d).sum(1)),
+        (["--metric", "dot"], lambda d: -(d + QUERY) @ QUERY),
+        (["--metric", "cosine"], lambda d: 1 - unit(d + QUERY) @ unit(QUERY)),
         (["--weights", "1,0,2.5"], lambda d: np.sqrt(d**2 @ [1, 0, 2.5])),
         (["--weights", "row.npy", "--metric", "l1"], lambda d: np.abs(d) @ [3, 2, 1]),
         (["--weights", "column.txt"], lambda d: np.sqrt(d**2 @ [3, 2, 1])),

@@ -74,6 +74,8 @@ def exercise(index, vectors):
         lambda: (index.attributes(ids[50:]), index.find(NAMES[50:99])),
         lambda: index.set_attributes(ids[50:70], {"year": 1, "folder": None, "new": 0.5}),
         lambda: (index.upsert(vectors[:9], names=NAMES[:9]), index.delete(names=NAMES[5:15])),
+        lambda: list(index.neighbors(vectors[0], metric="cosine")),
+        lambda: (index.within(vectors[:2], 0, metric="dot"), index.pairs(0, IdIn(ids[:30]))),
         lambda: index.insert(vectors[:60]),
         lambda: index.upsert(vectors[:60], ids[:60]),
         lambda: index.delete(ids[::2]),

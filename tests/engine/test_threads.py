@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from rtree_engine import Ball, Index
+from rtree_engine._query import batch
 
 
 def generation(number, count, dim):
@@ -118,3 +119,21 @@ def test_sessions_past_the_limit_are_refused_and_dropped_ones_come_back(build):
             sessions.append(index.session())
     sessions.clear()
     assert index.count() == 2
+
+
+def test_an_index_error_on_a_worker_is_not_taken_for_the_end_of_a_batch(build, monkeypatch):
+    class Failing:
+        expects_to_scan = False
+
+        def __init__(self, *arguments, **options):
+            pass
+
+        def one(self, query):
+            return np.zeros(1), np.zeros(1, np.int64)
+
+        def fill(self, *arguments):
+            raise IndexError("from the task")
+
+    monkeypatch.setattr(batch, "Nearest", Failing)
+    with pytest.raises(IndexError, match="from the task"):
+        build(np.eye(9)).knn(np.eye(9), 1, workers=2)
