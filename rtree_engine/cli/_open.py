@@ -7,10 +7,13 @@ from contextlib import suppress
 
 from rtree_engine._limits import holds_index
 from rtree_engine.cli._arguments import Commands, add_command, path, positive_int
+from rtree_engine.cli._build import _holds_other_files
 from rtree_engine.cli._failures import unwinding_when_killed
 from rtree_engine.cli._inputs import add_exclude, add_model
 from rtree_engine.cli._listening import add_listening_options, announce, listen, open_browser
 from rtree_engine.cli._output import counted, progress_bar, warn
+
+_DESKTOP_VARIABLES = ("BROWSER", "DISPLAY", "WAYLAND_DISPLAY")
 
 
 def register(commands: Commands) -> None:
@@ -39,6 +42,8 @@ def _open(args: argparse.Namespace) -> None:
 
     if folder := next(filter(holds_index, args.folders), None):
         raise ValueError(f"{folder} is an index, not a folder of photos: 'serve' shows it")
+    if args.index and not holds_index(args.index) and _holds_other_files(args.index):
+        raise ValueError(f"{args.index} holds other files, and an index needs a folder of its own")
     options = Options(args.index, args.model, args.exclude, args.workers, args.thumbnail_mb * 10**6)
     with (
         unwinding_when_killed(),
@@ -60,9 +65,5 @@ def _open(args: argparse.Namespace) -> None:
 
 def _is_bare_terminal() -> bool:
     """With no desktop, as over SSH, Python would start a text browser over our own output."""
-    desktop = sys.platform == "darwin" or os.environ.keys() & {
-        "BROWSER",
-        "DISPLAY",
-        "WAYLAND_DISPLAY",
-    }
+    desktop = sys.platform == "darwin" or any(name in os.environ for name in _DESKTOP_VARIABLES)
     return sys.stdout.isatty() and not desktop

@@ -14,7 +14,7 @@ from rtree_engine._extras import needs_extra
 from rtree_engine.errors import CorruptIndexError, ReadOnlyError
 from rtree_engine.index import Index
 from rtree_engine.pictures._descriptors import Mix, choose
-from rtree_engine.pictures._exclusions import composed
+from rtree_engine.pictures._exclusions import composed, unwanted_folder
 from rtree_engine.pictures._fit import dimensions
 from rtree_engine.pictures._models import lite0
 from rtree_engine.pictures._refit import FITTED_KEY, fitted_record
@@ -32,9 +32,15 @@ class Options:
 
 
 def outermost(folders: Iterable[Path]) -> list[Path]:
-    """Their real paths, in order, less those that another holds."""
+    """Their real paths, in order, less those that the walk of another will reach."""
     roots = {Path(os.path.realpath(folder)) for folder in folders}
-    return sorted(root for root in roots if roots.isdisjoint(root.parents))
+
+    def is_reached(folder: Path) -> bool:
+        if folder == folder.parent or unwanted_folder(folder.parent.name, folder.name):
+            return False
+        return folder.parent in roots or is_reached(folder.parent)
+
+    return sorted(root for root in roots if not is_reached(root))
 
 
 def user_folders() -> tuple[Path, Path]:

@@ -138,7 +138,7 @@ class Survey:
     def record(self) -> None:
         """Write the renames, and how and where the folders were found. Needs a transaction."""
         holdings = self.holdings
-        for walk in self.walks:
+        for walk in reversed(self.walks):  # so that a folder's patterns outlast its subfolder's
             number, _ = holdings.homes[str(walk.root)]
             folder, scan = holdings.folders[number], holdings.scans[number]
             folder.link_targets = sorted(walk.link_targets.union(folder.link_targets))

@@ -88,3 +88,4 @@ def test_knn_prints_paths_and_wrong_commands_name_the_right_one(cli, photos):
     assert cli.json("knn", "i", "--id", 0)["results"][0]["paths"] == [str(photos / "a.png")]
     assert "rtree-engine open photos" in cli.failure("serve", "photos")
     assert "'serve' shows it" in cli.failure("open", "i")
+    assert "a folder of its own" in cli.failure("open", "photos", "--index", "photos")

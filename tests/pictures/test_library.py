@@ -234,6 +234,12 @@ def test_a_changed_sidecar_changes_the_words_alone(photos, described):
         assert (list(match_words(opened.index, "hippo")), len(described)) == ([ids["a.png"]], 4)
 
 
+def test_a_hidden_folder_is_indexed_if_it_is_named(photos):
+    write(photos, ".old/e.png", ".old/f.png", seed=7)
+    assert "e.png" in run(photos, photos / ".old", exclude=["[af].png"])[0]
+    assert len(run(photos, photos / ".old")[0]) == 4
+
+
 def test_a_wrong_folder_makes_no_library(tmp_path):
     with pytest.raises(FileNotFoundError):
         library(tmp_path / "absent")
