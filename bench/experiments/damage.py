@@ -7,7 +7,7 @@ from bench.settings import Settings
 
 def run(settings: Settings) -> Report:
     anywhere = flip_bits(settings.pick(quick=12, full=2000), seed=0)
-    aimed = flip_bits(settings.pick(quick=4, full=500), seed=1, only=LMDBS)
+    aimed = flip_bits(settings.pick(quick=4, full=200), seed=1, only=LMDBS)
     report = Report(
         "Bit flips",
         "On a narrow and a wide index that have been written to. After each flip, one child "

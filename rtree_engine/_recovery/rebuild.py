@@ -53,7 +53,9 @@ def rebuild(
         notes.append("The attributes' names are lost, so they are called by number.")
     is_torn = choice.is_torn or (not findings.is_damaged and len(names.lost) + len(names.doubtful))
     if is_torn:
-        notes.insert(0, "The index was torn by a killed write, part of which may have been saved.")
+        notes.insert(
+            0, "The index was torn, most likely by a killed write, of which part may remain."
+        )
     doubtful = np.unique(np.concatenate([choice.doubtful, names.doubtful, attributes.doubtful]))
     incomplete = np.union1d(names.lost, attributes.incomplete)
     report = Recovery(len(ids), choice.lost, doubtful, incomplete, notes)
