@@ -5,6 +5,7 @@ next screen from its candidates.
 """
 
 from rtree_engine.feedback._evidence import CategoryModel, Evidence, TargetModel
+from rtree_engine.feedback._merging import merge_candidates
 from rtree_engine.feedback._posterior import Posterior
 from rtree_engine.feedback._sampling import Candidates
 from rtree_engine.feedback._screens import distances_between, most_informative
@@ -16,5 +17,6 @@ __all__ = [
     "Posterior",
     "TargetModel",
     "distances_between",
+    "merge_candidates",
     "most_informative",
 ]
