@@ -53,6 +53,7 @@ def build_from_folder(
     on_skip: OnSkip | None = None,
     exclude: str | Iterable[str] = (),
     model: PathLike | None = None,
+    client: object = None,
 ) -> Index:
     """Index every picture under `folder` in a new index at `path`, and return it open.
 
@@ -62,9 +63,10 @@ def build_from_folder(
     A file that cannot be read goes to `on_skip(name, reason)`, or else to the log.
     `exclude` has shell patterns for files and folders to leave out, now and in later additions.
     `model` adds what a CLIP, SigLIP or DINO model sees: its folder in ONNX, or its hub name.
+    With `client`, a `dask.distributed.Client`, the cluster's workers do the reading.
     """
     root = existing_folder(folder)
-    reading = Reading(workers, progress, on_skip)
+    reading = Reading(workers, progress, on_skip, client)
     index_path = _arguments.path(path)
     check_vacant(index_path)
     mix = choose(descriptors, model)

@@ -5,7 +5,7 @@ from collections.abc import Generator
 from contextlib import closing
 
 from rtree_engine._progress import Progress
-from rtree_engine.pictures import _workers
+from rtree_engine.pictures import _on_cluster, _workers
 from rtree_engine.pictures._examine import Examiner, Seen
 from rtree_engine.pictures._load import require_extra
 from rtree_engine.pictures._walk import File, OnSkip, log_skip
@@ -13,9 +13,18 @@ from rtree_engine.pictures._walk import File, OnSkip, log_skip
 
 class Reading:
     def __init__(
-        self, workers: int | None, progress: Progress | None, on_skip: OnSkip | None
+        self,
+        workers: int | None,
+        progress: Progress | None,
+        on_skip: OnSkip | None,
+        client: object = None,
     ) -> None:
         require_extra()
+        if client is not None:
+            _on_cluster.require_client(client)
+            if workers is not None:
+                raise ValueError("workers does not go with client: the cluster's threads count")
+        self.client = client
         self.workers = _workers.worker_count(workers)
         self.progress, self.on_skip = progress, on_skip or log_skip
         self.done = self.total = self.skipped = 0
@@ -31,7 +40,12 @@ class Reading:
 
     def stream(self, job: Examiner, files: list[File]) -> Generator[tuple[File, Seen], None, None]:
         """Each readable file and what was seen in it, as they come. Close it when done."""
-        with closing(_workers.run(job, [file.path for file in files], self.workers)) as outcomes:
+        paths = [file.path for file in files]
+        if self.client is None:
+            outcomes = _workers.run(job, paths, self.workers)
+        else:
+            outcomes = _on_cluster.run(job, paths, self.client)
+        with closing(outcomes):
             for position, outcome in outcomes:
                 file = files[position]
                 if isinstance(outcome, str):
