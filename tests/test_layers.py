@@ -27,6 +27,7 @@ LAYERS = """
     index
     __init__
     pictures readers sklearn
+    distributed
     search shapes
     web
     cli
@@ -74,5 +75,16 @@ def test_importing_loads_nothing_heavy():
     parts = "rtree_engine.cli, rtree_engine.search, rtree_engine.readers, rtree_engine.shapes"
     script = f"import sys, {parts}, rtree_engine.pictures; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=PACKAGE.parent, text=True)
-    heavy = {"PIL", "cv2", "scipy", "sklearn", "faiss", "starlette", "uvicorn", "pyarrow", "h5py"}
+    heavy = {
+        "PIL",
+        "cv2",
+        "scipy",
+        "sklearn",
+        "faiss",
+        "starlette",
+        "uvicorn",
+        "pyarrow",
+        "h5py",
+        "dask",
+    }
     assert "numpy" in loaded.split() and not heavy & set(loaded.split())

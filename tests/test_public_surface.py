@@ -15,7 +15,13 @@ TESTS = Path(__file__).parent
 # Classes that users are given, and never construct.
 HANDED_OUT = [
     f"rtree_engine.{name}"
-    for name in ("Session", "shapes.ShapeIndex", "search.FeedbackSearch", "feedback.Posterior")
+    for name in (
+        "Session",
+        "shapes.ShapeIndex",
+        "search.FeedbackSearch",
+        "distributed.ShardedSession",
+        "feedback.Posterior",
+    )
 ]
 PACKAGES = [
     "",
@@ -26,6 +32,7 @@ PACKAGES = [
     ".readers",
     ".web",
     ".cli",
+    ".distributed",
     ".sklearn",
 ]
 

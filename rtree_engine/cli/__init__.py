@@ -23,6 +23,7 @@ from rtree_engine.cli import (
     _upkeep,
 )
 from rtree_engine.cli._arguments import Parser
+from rtree_engine.cli._cluster import refuse_sharded
 from rtree_engine.cli._failures import run_guarded
 
 __all__ = ["main"]
@@ -53,6 +54,7 @@ def _run(argv: Sequence[str]) -> int:
         parser.print_help(sys.stderr)
         return 2
     args = parser.parse_args(argv)
+    refuse_sharded(args)
     return args.run(args) or 0
 
 

@@ -2,11 +2,13 @@
 
 import argparse
 import errno
+from contextlib import nullcontext
 from pathlib import Path
 
 from rtree_engine import Index
 from rtree_engine._limits import INDEX_FILES, holds_index
 from rtree_engine.cli._arguments import Commands, add_command, add_index
+from rtree_engine.cli._cluster import add_cluster, build_shards, client_for, wants_cluster
 from rtree_engine.cli._inputs import (
     FILE_OPTIONS,
     add_source,
@@ -18,7 +20,10 @@ from rtree_engine.cli._inputs import (
     warn_skipped,
 )
 from rtree_engine.cli._output import counted, print_outcome, progress_bar
-from rtree_engine.cli._table_record import table_record
+from rtree_engine.distributed import ShardedIndex
+from rtree_engine.distributed._cluster import Client
+from rtree_engine.distributed._folder import SHARDS, WORK, holds_shards
+from rtree_engine.readers._table_record import table_record
 
 
 def register(commands: Commands) -> None:
@@ -31,45 +36,62 @@ def register(commands: Commands) -> None:
         help="how to describe pictures, such as default, learned or target-paper",
     )
     add_source_options(parser)
+    add_cluster(parser, "how many shards; without --scheduler, on a cluster on this machine")
     parser.set_defaults(run=_build)
 
 
 def _build(args: argparse.Namespace) -> None:
     _check_place(args)
-    with _from_folder(args) if is_picture_folder(args) else _from_file(args) as index:
-        if args.pictures:
+    of_pictures = is_picture_folder(args)
+    if of_pictures:
+        refuse_flags(args, FILE_OPTIONS, "a folder of pictures")
+    elif args.source.exists():
+        refuse_flags(args, ["descriptors", "model", "workers", "exclude"], "a vector file")
+    if wants_cluster(args):
+        refuse_flags(args, ["pictures", "workers"], "a build on a cluster")
+    with (
+        client_for(args) if wants_cluster(args) else nullcontext() as client,
+        (_from_folder if of_pictures else _from_file)(client, args) as index,
+    ):
+        if args.pictures and isinstance(index, Index):
             link_pictures(index, args.pictures)
-        types = index.attribute_types
-        kept = ", ".join(f"{name} ({type})" for name, type in types.items())
-        print_outcome(
-            f"Built {args.index}: {counted(len(index), 'item')} "
-            f"of {counted(index.dim, 'dimension')}." + f" Attributes: {kept}." * bool(kept),
-            {"path": args.index, "items": len(index), "dim": index.dim, "pages": index.page_count},
-            as_json=args.json,
-        )
+        info, types = index.info(), index.attribute_types
+    sizes: dict[str, int] = {
+        key: info[key] for key in ("items", "dim", "pages", "shards") if key in info
+    }
+    parts = f" in {counted(info['shards'], 'shard')}" if "shards" in info else ""
+    kept = ", ".join(f"{name} ({type})" for name, type in types.items())
+    print_outcome(
+        f"Built {args.index}: {counted(info['items'], 'item')} "
+        f"of {counted(info['dim'], 'dimension')}{parts}." + f" Attributes: {kept}." * bool(kept),
+        {"path": args.index, **sizes},
+        as_json=args.json,
+    )
 
 
 def _check_place(args: argparse.Namespace) -> None:
     """Refuse now what would be refused only after a long read."""
     if args.index.is_file():
         reason = "it is a file, and an index is a new folder; the order is SOURCE INDEX"
-    elif _holds_other_files(args.index):
-        reason = "it holds other files, and an index needs a folder of its own; name a new one"
     elif holds_index(args.index):
         reason = "an index is already there; extend it with 'add', or delete it first"
+    elif holds_shards(args.index):
+        reason = "a sharded index is already there; delete it first"
+    elif _holds_other_files(args.index, (SHARDS, WORK) if wants_cluster(args) else INDEX_FILES):
+        reason = "it holds other files, and an index needs a folder of its own; name a new one"
     else:
         return
     raise FileExistsError(errno.EEXIST, reason, str(args.index))
 
 
-def _holds_other_files(place: Path) -> bool:
+def _holds_other_files(place: Path, ours: tuple[str, ...] = INDEX_FILES) -> bool:
     """Whoever later deletes the index would delete those with it."""
-    return any(entry.name not in (*INDEX_FILES, "lost+found") for entry in place.glob("[!.]*"))
+    return any(entry.name not in (*ours, "lost+found") for entry in place.glob("[!.]*"))
 
 
-def _from_file(args: argparse.Namespace) -> Index:
-    if args.source.exists():
-        refuse_flags(args, ["descriptors", "model", "workers", "exclude"], "a vector file")
+def _from_file(client: Client | None, args: argparse.Namespace) -> Index | ShardedIndex:
+    if client is not None:
+        return build_shards(client, args)
     vectors, ids, names, headings = items = read_source(args)
     metadata = table_record(headings) if headings else None
     with progress_bar("building") as progress:
@@ -84,10 +106,9 @@ def _from_file(args: argparse.Namespace) -> Index:
         )
 
 
-def _from_folder(args: argparse.Namespace) -> Index:
+def _from_folder(client: Client | None, args: argparse.Namespace) -> Index | ShardedIndex:
     from rtree_engine.pictures import build_from_folder
 
-    refuse_flags(args, FILE_OPTIONS, "a folder of pictures")
     with progress_bar("describing pictures") as progress:
         return build_from_folder(
             args.source,
@@ -98,4 +119,5 @@ def _from_folder(args: argparse.Namespace) -> Index:
             on_skip=warn_skipped,
             exclude=args.exclude or (),
             model=args.model,
+            client=client,
         )

@@ -12,6 +12,7 @@ from rtree_engine import IdIn, Index, Session
 from rtree_engine.cli._arguments import Commands, add_command, add_index, non_negative_int
 from rtree_engine.cli._output import counted, print_json, print_table, warn
 from rtree_engine.cli._where import add_where
+from rtree_engine.distributed import ShardedSession
 
 _WIDEST_CELL = 60
 
@@ -27,7 +28,7 @@ def register(commands: Commands) -> None:
     find.set_defaults(run=_find)
 
 
-def ids_named(source: Index | Session, names: Sequence[str]) -> NDArray[np.int64]:
+def ids_named(source: Index | Session | ShardedSession, names: Sequence[str]) -> NDArray[np.int64]:
     try:
         return source.find(names)
     except KeyError as error:

@@ -13,10 +13,11 @@ import numpy as np
 from rtree_engine import Index, Session
 from rtree_engine.cli._arguments import non_negative_int, path, positive_int
 from rtree_engine.cli._output import progress_bar, warn
-from rtree_engine.cli._table_record import stored_headings
+from rtree_engine.distributed import ShardedSession
 from rtree_engine.readers import Items, ReadOptions, read_ids, read_names, read_vectors
 from rtree_engine.readers._formats import OPTIONS_BY_FORMAT
 from rtree_engine.readers._shards import holds_shards
+from rtree_engine.readers._table_record import stored_headings
 
 READ_OPTIONS = tuple(option.name for option in fields(ReadOptions) if option.name != "attributes")
 FILE_OPTIONS = (*READ_OPTIONS, "attributes", "ids", "names", "pictures")
@@ -134,16 +135,27 @@ def refuse_flags(args: argparse.Namespace, names: Iterable[str], subject: str) -
             raise ValueError(f"--{name.replace('_', '-')} does not apply to {subject}")
 
 
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    given = {name: getattr(args, name) for name in READ_OPTIONS}
+    return ReadOptions(**given, attributes=getattr(args, "attributes", []))
+
+
+def refuse_one_picture(args: argparse.Namespace) -> None:
+    if args.source.suffix.lower() in _PICTURE_SUFFIXES:
+        raise ValueError(f"{args.source} looks like one picture; give the folder that holds it")
+
+
 def read_file(
-    source: Path | list[Path], args: argparse.Namespace, index: Index | Session | None
+    source: Path | list[Path],
+    args: argparse.Namespace,
+    index: Index | Session | ShardedSession | None,
 ) -> Items:
     """Read vectors that must fit `index`, if there is one yet."""
-    dim, headings = (None, None) if index is None else (index.dim, stored_headings(index))
+    dim, headings = (None, None) if index is None else (index.dim, stored_headings(index.metadata))
     types = {} if index is None else index.attribute_types
     if "attributes" not in args:  # queries, whose other columns need only be told from the vector
         types = dict.fromkeys(types, "empty")
-    given = {name: getattr(args, name) for name in READ_OPTIONS}
-    options = ReadOptions(**given, attributes=getattr(args, "attributes", []))
+    options = read_options(args)
     with progress_bar("reading") as progress:
         return read_vectors(
             source, options, dim=dim, headings=headings, progress=progress, attribute_types=types
@@ -152,8 +164,7 @@ def read_file(
 
 def read_source(args: argparse.Namespace, index: Index | None = None) -> Items:
     """Read SOURCE, with the ids and names of `--ids` and `--names` in place of its own."""
-    if args.source.suffix.lower() in _PICTURE_SUFFIXES:
-        raise ValueError(f"{args.source} looks like one picture; give the folder that holds it")
+    refuse_one_picture(args)
     items = read_file(args.sources if args.sources[1:] else args.source, args, index)
     vectors, ids, names, _ = items
     if args.ids:

@@ -21,6 +21,7 @@ from rtree_engine.cli._arguments import (
     path,
     positive_int,
 )
+from rtree_engine.cli._cluster import add_cluster_for_reading, opened
 from rtree_engine.cli._find import ids_named
 from rtree_engine.cli._inputs import (
     READ_OPTIONS,
@@ -32,6 +33,7 @@ from rtree_engine.cli._inputs import (
 from rtree_engine.cli._output import counted, print_json, print_table, progress_bar
 from rtree_engine.cli._photos import add_paths
 from rtree_engine.cli._where import add_where
+from rtree_engine.distributed import ShardedSession
 from rtree_engine.readers import read_vectors
 
 _METRICS = ["l2", "l1", "cosine", "dot"]
@@ -54,6 +56,7 @@ def register(commands: Commands) -> None:
     add("--workers", metavar="N", type=positive_int, default=1, help="threads (default: 1)")
     add_model(knn)
     add_read_options(knn)
+    add_cluster_for_reading(knn)
     knn.set_defaults(run=_knn)
 
     sample = add_command(commands, "sample", "draw items at random")
@@ -76,13 +79,10 @@ def _add_common_options(parser: argparse.ArgumentParser, meaning_of_k: str) -> N
 
 
 def _knn(args: argparse.Namespace) -> None:
-    with (
-        Index.open(args.index, readonly=True, pool_pages=args.pool_pages) as index,
-        index.session() as session,
-    ):
+    with opened(args, args.pool_pages) as index, index.session() as session:
         weights = None if args.weights is None else _weights(args.weights, index.dim)
         labels, queries = _queries(session, args)
-        if args.text:
+        if args.text and isinstance(session, Session):
             from rtree_engine.pictures._words import content_weights
 
             refuse_flags(args, ["weights"], "--text, which is compared with content alone")
@@ -104,17 +104,22 @@ def _knn(args: argparse.Namespace) -> None:
                 progress(len(ids), len(queries))
         page_reads = session.stats.page_reads - reads_before
         results = [
-            {"query": label, "ids": row, "distances": lengths, "names": session.names(row)}
-            for label, row, lengths in zip(labels, ids, distances, strict=True)
+            {"query": label, "ids": row, "distances": lengths, "names": names}
+            for label, row, lengths, names in zip(
+                labels, ids, distances, session.names(ids), strict=True
+            )
         ]
-        add_paths(index, results)
+        if isinstance(index, Index):
+            add_paths(index, results)
     if args.json:
         print_json({"results": results, "page_reads": page_reads})
     else:
         _print_neighbours(results)
 
 
-def _queries(session: Session, args: argparse.Namespace) -> tuple[Sequence[object], NDArray[Any]]:
+def _queries(
+    session: Session | ShardedSession, args: argparse.Namespace
+) -> tuple[Sequence[object], NDArray[Any]]:
     """What to call each query in the output, and the vectors."""
     if not args.image and not args.text:
         refuse_flags(args, ["model"], "a query that is neither --image nor --text")
@@ -129,19 +134,19 @@ def _queries(session: Session, args: argparse.Namespace) -> tuple[Sequence[objec
         return args.id, session.get(args.id)
     if args.name:
         return args.name, session.get(ids_named(session, args.name))
+    if args.vector:
+        vectors = np.stack([_numbers(text, "--vector", session.dim) for text in args.vector])
+        return range(len(vectors)), vectors
+    if not isinstance(session, Session):
+        raise ValueError("--image and --text need an index of pictures, which a sharded one is not")
     if args.image:
         from rtree_engine.pictures._transform import Transform
 
         describe = Transform.load(session, args.model).describe
         return list(map(str, args.image)), np.stack([describe(image) for image in args.image])
-    if args.text:
-        from rtree_engine.pictures._words import describe_words
+    from rtree_engine.pictures._words import describe_words
 
-        return args.text, np.stack(
-            [describe_words(session, text, args.model) for text in args.text]
-        )
-    vectors = np.stack([_numbers(text, "--vector", session.dim) for text in args.vector])
-    return range(len(vectors)), vectors
+    return args.text, np.stack([describe_words(session, text, args.model) for text in args.text])
 
 
 def _numbers(text: str, flag: str, dim: int) -> NDArray[np.float64]:

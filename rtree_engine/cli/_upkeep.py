@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rtree_engine import CorruptIndexError, Index
 from rtree_engine.cli._arguments import Commands, add_command, add_index
+from rtree_engine.cli._cluster import add_cluster_for_reading, opened
 from rtree_engine.cli._output import (
     counted,
     print_fields,
@@ -14,7 +15,7 @@ from rtree_engine.cli._output import (
     progress_bar,
     warn,
 )
-from rtree_engine.cli._table_record import stored_headings
+from rtree_engine.readers._table_record import stored_headings
 
 
 def register(commands: Commands) -> None:
@@ -26,21 +27,23 @@ def register(commands: Commands) -> None:
         parser = add_command(commands, name, summary)
         add_index(parser)
         parser.set_defaults(run=run)
+        if run is _info:
+            add_cluster_for_reading(parser)
 
 
 def _info(args: argparse.Namespace) -> None:
     from rtree_engine.pictures import feature_groups, picture_folders
     from rtree_engine.pictures._transform import load_model
 
-    with Index.open(args.index, readonly=True) as index:
-        fields = {"path": args.index, **index.info(), "bytes": _size(args.index)}
-        if model := load_model(index):
-            fields |= {"model": model.title, "model_folder": model.folder}
-        lists = {
-            "columns": stored_headings(index) or [],
-            "picture_folders": list(map(str, picture_folders(index))),
-            "feature_groups": list(feature_groups(index)),
-        }
+    with opened(args) as index:
+        fields = {"path": args.index, **index.info()}
+        lists = {"columns": stored_headings(index.metadata) or []}
+        if isinstance(index, Index):
+            fields["bytes"] = _size(args.index)
+            if model := load_model(index):
+                fields |= {"model": model.title, "model_folder": model.folder}
+            lists["picture_folders"] = list(map(str, picture_folders(index)))
+            lists["feature_groups"] = list(feature_groups(index))
         types = index.attribute_types
     if args.json:
         print_json(fields | lists | {"attributes": types})

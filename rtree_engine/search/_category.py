@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from numpy.typing import ArrayLike
 
 from rtree_engine import Index, Region, _arguments
-from rtree_engine.search import _membership
+from rtree_engine.search import _checks, _membership
 from rtree_engine.search._answer_model import AnswerModel
 from rtree_engine.search._clusters import Clusters, clusters_for
 from rtree_engine.search._feedback import FeedbackSearch
@@ -35,7 +35,7 @@ class CategorySearch(FeedbackSearch):
     ) -> None:
         if not isinstance(answer_model, AnswerModel | None):
             raise TypeError(f"answer_model must be an AnswerModel, not {answer_model!r}")
-        self._index = index
+        self._index = _checks.an_index(index)
         self._answer_model = answer_model or AnswerModel()
         self._clusters: Clusters | None = None
         super().__init__(index, k, seed, where, prior, weights)

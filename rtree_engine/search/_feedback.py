@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import IdIn, IdNotIn, Index, Neighbors, Region, Stats, _arguments
+from rtree_engine import IdIn, IdNotIn, Index, Neighbors, Region, Session, Stats, _arguments
+from rtree_engine.distributed import ShardedIndex
 from rtree_engine.feedback import CategoryModel, Posterior, TargetModel
 from rtree_engine.search import _checks
 from rtree_engine.search._arrangement import grid_order
@@ -40,7 +41,7 @@ class FeedbackSearch(ABC):
 
     def __init__(
         self,
-        index: Index,
+        index: Index | ShardedIndex,
         k: int,
         seed: _arguments.Seed,
         where: Region | None,
@@ -48,13 +49,15 @@ class FeedbackSearch(ABC):
         weights: ArrayLike | None,
     ) -> None:
         self._k = _arguments.integer(k, "k", 1)
-        self._weights = _checks.feature_weights(weights, _checks.an_index(index).dim)
+        dim = (index if isinstance(index, ShardedIndex) else _checks.an_index(index)).dim
+        self._weights = _checks.feature_weights(weights, dim)
         self._seed = _arguments.seed(seed)
         self._where = where
         self._history: list[Answer] = []
         self._replayed = False
         self._posterior: Posterior | None = None
-        self._session = index.session()
+        # A sharded session has every operator that the methods of a target search use.
+        self._session = cast(Session, index.session())
         try:
             self._total = self._session.count(where)
             self._prior = tempered(prior, self._session, where, self._total)

@@ -1,6 +1,7 @@
 """The headings of the table that an index was built from, kept so that later tables line up."""
 
-from rtree_engine import Index, Session
+from collections.abc import Mapping
+
 from rtree_engine._stored import dump_versioned, load_versioned, parsing
 
 _KEY = "cli/table"
@@ -12,9 +13,9 @@ def table_record(headings: list[str]) -> dict[str, bytes]:
     return {_KEY: dump_versioned(_VERSION, headings=headings)}
 
 
-def stored_headings(index: Index | Session) -> list[str] | None:
-    if _KEY not in index.metadata:
+def stored_headings(metadata: Mapping[str, bytes]) -> list[str] | None:
+    if _KEY not in metadata:
         return None
     with parsing(_KEY):
-        record = load_versioned(_KEY, index.metadata[_KEY], _VERSION)
+        record = load_versioned(_KEY, metadata[_KEY], _VERSION)
         return [str(heading) for heading in record["headings"]]
