@@ -169,9 +169,11 @@ typedef struct {
 
     /* The products of each query's levels with `count` strips, the first being number `place` of
      * its block's `block_strips`. A query's row of `dots` is GROUP_SLOTS long, and starts at that
-     * block; a block's first strip sets its lanes and the others add to them. */
+     * block; a block's first strip sets its lanes and the others add to them. Each strip
+     * prefetches the next cache line from each of the four places in `ahead`. */
     void (*code_dots)(const uint8_t *strips, int count, int place, int block_strips,
-                      const int8_t *queries, int query_count, int32_t *dots, const char *ahead);
+                      const int8_t *queries, int query_count, int32_t *dots,
+                      const char *const *ahead);
 
     /* Lists the items of a group whose scores may be at most `cutoff`, and returns how many. */
     int (*code_survivors)(const int32_t *dots, const Labels *labels, const CodeAim *aim,

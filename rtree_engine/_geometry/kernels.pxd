@@ -82,7 +82,7 @@ cdef extern from "kernels.h" nogil:
         float (*encode_direction)(float*, int, uint8_t*, float*) noexcept nogil
         void (*aim_direction)(float*, int, int8_t*, CodeAim*) noexcept nogil
         void (*code_dots)(const uint8_t*, int, int, int, const int8_t*, int, int32_t*,
-                          const char*) noexcept nogil
+                          const char**) noexcept nogil
         int (*code_survivors)(const int32_t*, const Labels*, const CodeAim*, float,
                               Survivors*) noexcept nogil
         void (*code_cosines)(const int32_t*, const Labels*, const CodeAim*, int, float*,

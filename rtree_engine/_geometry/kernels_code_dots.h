@@ -16,10 +16,12 @@
 #endif
 
 INLINE void NAMED(strip_dots)(const uint8_t *strips, int count, int place, int block_strips,
-                              const int8_t *queries, int32_t *dots, const char *ahead, int together)
+                              const int8_t *queries, int32_t *dots, const char *const *ahead,
+                              int together)
 {
     enum { PARTS = BLOCK_LANES / LANES };
     const ptrdiff_t stride = 32 * block_strips;
+    ptrdiff_t fetched = 0;
     for (; count; dots += BLOCK_LANES, place = 0) {
         const int stop = place + count < block_strips ? place + count : block_strips;
         INTS totals[4][PARTS];
@@ -32,7 +34,7 @@ INLINE void NAMED(strip_dots)(const uint8_t *strips, int count, int place, int b
 #pragma GCC unroll 4
             for (int line = 0; line < 4; line++, strips += 64, query += 8) {
                 if (together == 1)
-                    __builtin_prefetch(ahead + 64 * line);
+                    __builtin_prefetch(ahead[line] + fetched);
 #pragma GCC unroll 2
                 for (int nibble = 0; nibble < 2; nibble++) {
                     INTS codes[PARTS];
@@ -50,7 +52,7 @@ INLINE void NAMED(strip_dots)(const uint8_t *strips, int count, int place, int b
                     }
                 }
             }
-            ahead += 256;
+            fetched += 64;
             for (int q = 0; q < together; q++)
                 for (int part = 0; part < PARTS; part++)
                     totals[q][part] += WIDEN_SUM(sums[q][part]);
@@ -63,19 +65,17 @@ INLINE void NAMED(strip_dots)(const uint8_t *strips, int count, int place, int b
 
 static TARGET void NAMED(code_dots)(const uint8_t *strips, int count, int place, int block_strips,
                                     const int8_t *queries, int query_count, int32_t *dots,
-                                    const char *ahead)
+                                    const char *const *ahead)
 {
+    for (int line = 0; query_count >= 4 && line < 4 * count; line++)
+        __builtin_prefetch(ahead[line % 4] + line / 4 * 64, 0, 2);
     /* Four queries at once share the work of unpacking, and still fit the registers. */
     for (int together; query_count; query_count -= together) {
         together = query_count < 4 ? 1 : 4;
-        if (together == 1) {
+        if (together == 1)
             NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, ahead, 1);
-        } else {
-            for (int line = 0; line < 64 && ahead != (const char *)strips; line++)
-                __builtin_prefetch(ahead + 64 * line, 0, 2);
-            NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, 0, 4);
-        }
-        ahead = (const char *)strips;
+        else
+            NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, ahead, 4);
         queries += 32 * block_strips * together;
         dots += GROUP_SLOTS * together;
     }

@@ -23,6 +23,9 @@ cdef extern from * nogil:
 cdef enum:
     GROUP_BLOCKS = 9
     BOUNDING_LINES = 28    # the cache lines of a label page that an l2 bound reads
+    STREAMS = 4
+    STRETCH = 32           # pages: 128 KB, which a core's own cache holds beside the queries
+    CACHED_STRIPS = 1 << 18    # of single slots: 4 MB, which stay in a cache from query to query
 
 
 cdef CodeScan new_code_scan(Header header, int count):
@@ -67,20 +70,37 @@ cdef int multiply(CodeScan scan, Reader reader, uint64_t first_block, uint64_t s
                   int32_t* dots) except -1 nogil:
     cdef int count, block_strips = reader.layout.code_strips
     cdef uint64_t strip = first_block * block_strips, stop = stop_block * block_strips
-    cdef uint32_t number
+    cdef int place = 0, block = first_block % GROUP_BLOCKS
     cdef const Page* page
-    cdef const char* following
+    cdef const char* ahead[STREAMS]
     while strip < stop:
-        number = code_page_number(strip // PAGE_STRIPS)
-        page = reader.page(CODE_PIN, number, CODES)
+        page = reader.page(CODE_PIN, code_page_number(strip // PAGE_STRIPS), CODES)
         count = min(stop - strip, PAGE_STRIPS - strip % PAGE_STRIPS)
-        following = reader.peek(number + 1)
+        look_ahead(reader, page, strip, ahead)
         simd.code_dots(
-            strip_in(page, strip), count, strip % block_strips, block_strips, scan.levels,
-            scan.count,
-            dots + strip // block_strips % GROUP_BLOCKS * BLOCK_SLOTS,
-            <const char*>strip_in(<const Page*>following if following else page, strip),
+            strip_in(page, strip), count, place, block_strips, scan.levels, scan.count,
+            dots + block * BLOCK_SLOTS, ahead,
         )
         reader.allow_interrupt(scan.count)
         strip += count
+        block, place = block + (place + count) // block_strips, (place + count) % block_strips
     return 0
+
+
+cdef inline void look_ahead(Reader reader, const Page* page, uint64_t strip,
+                            const char** ahead) noexcept nogil:
+    """Where to prefetch from while reading this strip and those after it in its page.
+
+    Memory gives half as much again to four streams as to one. So while one stretch of pages is
+    read in order, the four quarters of the next stretch are fetched side by side.
+    """
+    cdef uint32_t index = strip // PAGE_STRIPS
+    cdef uint32_t first = index - index % STRETCH + STRETCH + index % STRETCH // STREAMS
+    cdef uint32_t line = index % STREAMS * PAGE_STRIPS + strip % PAGE_STRIPS
+    cdef bint far = <int64_t>reader.header.slots * reader.layout.code_strips > CACHED_STRIPS
+    cdef const char* other = NULL
+    cdef int stream
+    for stream in range(STREAMS):
+        if far:
+            other = reader.peek(code_page_number(first + stream * STRETCH // STREAMS))
+        ahead[stream] = <const char*>strip_in(<const Page*>other if other else page, 0) + 64 * line

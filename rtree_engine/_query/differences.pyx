@@ -178,6 +178,8 @@ cdef class DifferenceGauge(Gauge):
 cdef double norm(const float* point, const float* weights, int dim, bint l1) noexcept nogil:
     cdef double total = 0, value
     cdef int j
+    if not weights and not l1:
+        return sqrt(simd.exact_product(point, point, dim))
     for j in range(dim):
         value = fabs(point[j])
         total += (value if l1 else value * value) * (weights[j] if weights else 1)
