@@ -77,14 +77,14 @@ def _check_place(args: argparse.Namespace) -> None:
         reason = "an index is already there; extend it with 'add', or delete it first"
     elif holds_shards(args.index):
         reason = "a sharded index is already there; delete it first"
-    elif _holds_other_files(args.index, (SHARDS, WORK) if wants_cluster(args) else INDEX_FILES):
+    elif holds_other_files(args.index, (SHARDS, WORK) if wants_cluster(args) else INDEX_FILES):
         reason = "it holds other files, and an index needs a folder of its own; name a new one"
     else:
         return
     raise FileExistsError(errno.EEXIST, reason, str(args.index))
 
 
-def _holds_other_files(place: Path, ours: tuple[str, ...] = INDEX_FILES) -> bool:
+def holds_other_files(place: Path, ours: tuple[str, ...] = INDEX_FILES) -> bool:
     """Whoever later deletes the index would delete those with it."""
     return any(entry.name not in (*ours, "lost+found") for entry in place.glob("[!.]*"))
 

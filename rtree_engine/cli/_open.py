@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from rtree_engine._limits import holds_index
 from rtree_engine.cli._arguments import Commands, add_command, path, positive_int
-from rtree_engine.cli._build import _holds_other_files
+from rtree_engine.cli._build import holds_other_files
 from rtree_engine.cli._failures import unwinding_when_killed
 from rtree_engine.cli._inputs import add_exclude, add_model
 from rtree_engine.cli._listening import add_listening_options, announce, listen, open_browser
@@ -42,7 +42,7 @@ def _open(args: argparse.Namespace) -> None:
 
     if folder := next(filter(holds_index, args.folders), None):
         raise ValueError(f"{folder} is an index, not a folder of photos: 'serve' shows it")
-    if args.index and not holds_index(args.index) and _holds_other_files(args.index):
+    if args.index and not holds_index(args.index) and holds_other_files(args.index):
         raise ValueError(f"{args.index} holds other files, and an index needs a folder of its own")
     options = Options(args.index, args.model, args.exclude, args.workers, args.thumbnail_mb * 10**6)
     with (
