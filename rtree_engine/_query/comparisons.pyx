@@ -10,24 +10,26 @@ from cpython.unicode cimport PyUnicode_AsEncodedString
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from rtree_engine._query.logic cimport TOP, merged
-from rtree_engine._query.valuetest cimport new_value_test
-from rtree_engine._query.where cimport filtered_by
-from rtree_engine._storage.reader cimport Reader
+from rtree_engine._query.logic cimport TOP, add_test, merged
+from rtree_engine._query.where cimport new_where
 from rtree_engine._values.entries cimport (
     BOOLEAN, EMPTY, FLOAT, INTEGER, KINDS, LIST, TEXT, TIMESTAMP, UTC_TIMESTAMP, as_id,
 )
 from rtree_engine._values.strings cimport put_big_endian
 
-cpdef enum:
-    EQUAL, BELOW, AT_MOST, ABOVE, AT_LEAST, AMONG, HAS, STARTS_WITH, EXISTS
 
-
-def compared(Reader reader not None, str name, int how, constant):
-    """The region, on the reader's snapshot, of the items whose attribute passes."""
-    catalog = reader.header.catalog or catalog_of(reader)
-    cdef int tag = catalog.tags.get(name) or catalog.tag_of(name)
-    return filtered_by(new_value_test(tag, bounds_of(name, tag % KINDS, how, constant)))
+cdef Where passing(Reader reader, tuple tests):
+    """The region, on the reader's snapshot, of the items that pass all these tests."""
+    cdef list filters = []
+    cdef int tag, how
+    catalog = reader.header.catalog
+    if catalog is None:
+        catalog = catalog_of(reader)
+    cdef dict tags = catalog.tags
+    for name, how, constant in tests:
+        tag = tags.get(name) or catalog.tag_of(name)
+        add_test(filters, tag, bounds_of(name, tag % KINDS, how, constant))
+    return new_where((), tuple(filters), None, None)
 
 
 cdef list bounds_of(str name, int kind, int how, constant):

@@ -33,8 +33,10 @@ def intersection(list parts not None):
     for part in parts:
         constraints += part.constraints
         for test in part.filters:
-            if not fuse(filters, test):
-                filters.append(test)
+            if type(test) is ValueTest and is_tested(filters, (<ValueTest>test).tag):
+                add_test(filters, (<ValueTest>test).tag, (<ValueTest>test).bounds)
+            else:
+                filters.append(test)    # with the counts and members that it has gathered
         if part.included is not None:
             included.append(part.included)
         if part.excluded is not None:
@@ -52,18 +54,20 @@ cdef IdSet joined(list sets):
     return IdSet(np.unique(np.concatenate([each.ids for each in sets])))
 
 
-cdef bint fuse(list filters, Constraint test) except -1:
-    """Narrow an earlier test of the same attribute. A list may pass two by different members."""
+cdef bint is_tested(list filters, int tag) except -1:
+    return any([type(old) is ValueTest and (<ValueTest>old).tag == tag for old in filters])
+
+
+cdef int add_test(list filters, int tag, list bounds) except -1:
+    """Narrows an earlier test of the attribute; but a list may pass two by different members."""
     cdef Py_ssize_t place
-    if type(test) is not ValueTest or (<ValueTest>test).tag % KINDS == LIST:
-        return False
-    cdef ValueTest new = <ValueTest>test
-    for place in range(len(filters)):
+    for place in range(len(filters) if tag % KINDS != LIST else 0):
         old = filters[place]
-        if type(old) is ValueTest and (<ValueTest>old).tag == new.tag:
-            filters[place] = new_value_test(new.tag, common((<ValueTest>old).bounds, new.bounds))
-            return True
-    return False
+        if type(old) is ValueTest and (<ValueTest>old).tag == tag:
+            filters[place] = new_value_test(tag, common((<ValueTest>old).bounds, bounds))
+            return 0
+    filters.append(new_value_test(tag, bounds))
+    return 0
 
 
 cdef list common(list first, list second):

@@ -4,7 +4,7 @@ import argparse
 import re
 from functools import reduce
 from operator import and_, eq, ge, gt, le, lt, ne, or_
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from rtree_engine import Attr, Region
 
@@ -19,8 +19,17 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE | re.DOTALL,
 )
-_COMPARISONS = {"=": eq, "==": eq, "!=": ne, "<>": ne, "<": lt, "<=": le, ">": gt, ">=": ge}
-_MIRRORED = {"<": gt, "<=": ge, ">": lt, ">=": le}
+_COMPARISONS: dict[str, Any] = {
+    "=": eq,
+    "==": eq,
+    "!=": ne,
+    "<>": ne,
+    "<": lt,
+    "<=": le,
+    ">": gt,
+    ">=": ge,
+}
+_MIRRORED: dict[str, Any] = {"<": gt, "<=": ge, ">": lt, ">=": le}
 _MOST_NESTING = 30
 
 

@@ -45,6 +45,16 @@ def test_every_way_of_filtering_gives_the_same(build, rng, dim):
             np.testing.assert_array_equal(batch.ids, singles)
 
 
+@pytest.mark.parametrize("dim", [8, 80, 1100])
+def test_listed_items_whose_upper_halves_mislead_the_most(build, rng, dim):
+    vectors = 1 + rng.random((300, 1)) * np.full(dim, 2.0**-7 - 2.0**-20)
+    vectors[::2, 0] += 2.0**-7
+    ids = np.arange(300)
+    index, drawn = build(vectors, attributes={"n": ids}), oracle.Drawn(Attr("n") < 99, ids < 99)
+    for coordinate in (2, 1.01, 500, -1):
+        oracle.assert_knn(index, vectors, ids, np.full(dim, coordinate), 10, drawn)
+
+
 def test_a_selective_filter_reads_a_few_pages_through_the_pool(build, rng):
     index = build(rng.random((30_000, 8)), attributes={"n": rng.permutation(30_000)})
     narrow = (Attr("n") >= 500) & (Attr("n") < 505)
