@@ -163,9 +163,9 @@ function showTiles(place) {
   );
   untickAll();
   $("shown").replaceChildren(...tiles);
-  $("shown").scrollTop = 0;
   $("references").replaceChildren(...references(place));
   $("trail").replaceChildren(...place.past.map(trailStep));
+  $("shown").scrollTop = 0;
   $("trail").scrollTop = $("trail").scrollHeight;
 
   // Keep the keyboard where it was, when what held the focus has gone.
@@ -183,8 +183,8 @@ export function showBoard() {
   $("nothing-shown").hidden = !empty;
   $("rail").hidden = collection.items === 0;
   $("undo").disabled = !undoable && past.length === 0;
-  showWords(here);
   layOut();
+  showWords(here);
   const name = `${screen.token} ${screen.round}`;
   if (name !== drawn) showTiles(here);
   drawn = name;

@@ -3,6 +3,7 @@
 import { call } from "./api.js";
 import { collection } from "./collection.js";
 import { amend, go, here } from "./journey.js";
+import { preload } from "./tiles.js";
 
 const MOST_REPLAYED = 200;
 const NO_ROUNDS = { past: [], setAside: [], screen: null };
@@ -115,6 +116,7 @@ export async function drawScreen({ k, columns }) {
   if (place.screen) return;
   const request = requestFor(place, k);
   const screen = (await advance(place, request)) ?? (await replay(place, request, columns));
+  await preload(screen.shown);
   if (here !== place) return;
   amend({ screen: { ...screen, trail: null }, target: place.target ?? screen.target });
 }

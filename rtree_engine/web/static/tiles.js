@@ -4,6 +4,8 @@ import { pictureUrl, uploadUrl } from "./api.js";
 import { html, icon, isVisible } from "./dom.js";
 import { shortcut } from "./page.js";
 
+const PRELOAD_MS = 400;
+
 let hasPictures = true;
 
 /** Say whether the collection has pictures; without them, tiles carry names, or else ids. */
@@ -38,6 +40,14 @@ function words(item, remark) {
   return html("span", { class: "words" }, name, remark && html("small", {}, remark));
 }
 
+/** Wait briefly for the items' pictures, so that a screen is drawn once and not piece by piece. */
+export function preload(items) {
+  const arrival = (item) =>
+    new Promise((done) => html("img", { src: pictureUrl(item.id), load: done, error: done }));
+  const patience = new Promise((done) => setTimeout(done, PRELOAD_MS));
+  return hasPictures && Promise.race([Promise.all(items.map(arrival)), patience]);
+}
+
 export function picture(item) {
   const frame = html("span", { class: "picture" });
   if (hasPictures) {
@@ -45,6 +55,7 @@ export function picture(item) {
     const src = item.upload ? uploadUrl(item.upload) : pictureUrl(item.id);
     const load = () => image.style.setProperty("--ratio", image.naturalWidth / image.naturalHeight);
     const image = html("img", { src, alt: "", draggable: false, load, error });
+    if (image.naturalWidth) load();
     frame.append(image);
   } else {
     frame.append(words(item));
