@@ -4,7 +4,6 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 from playwright.sync_api import Browser, Error, sync_playwright
 
 from bench import datasets, photos
@@ -13,7 +12,7 @@ from bench.report import Report
 from bench.settings import Settings, Skip
 
 SCREEN = 24
-CLICKS_A_SEARCH = 6  # which 200 photos can answer with full screens
+SEARCHES, CLICKS = 10, 6  # 200 photos can answer that many clicks with full screens
 WINDOW = {"width": 1440, "height": 800}
 
 # Sets window.took to a promise of the milliseconds from the next click until the frame after the
@@ -36,11 +35,13 @@ TIME_NEXT_CLICK = """count => {
 
 
 def run(settings: Settings) -> Report:
-    searches, clicks = settings.pick(quick=(1, 1), full=(10, CLICKS_A_SEARCH))
+    if settings.quick:
+        raise Skip("starting a browser and indexing photos is not quick")
+    folders = {"Corel-5K": datasets.corel().folder, "200 phone photos": photos.phone_photos()}
     report = Report(
         "The search page in a browser",
         f"Milliseconds from a click to {SCREEN} new thumbnails on screen, by the page's own clock, "
-        f"under `rtree-engine open` once it has indexed. {searches} searches of {clicks} clicks, "
+        f"under `rtree-engine open` once it has indexed. {SEARCHES} searches of {CLICKS} clicks, "
         "each with an empty browser cache. Chromium shares the machine, and draws without a GPU.",
     )
     with sync_playwright() as playwright:
@@ -48,10 +49,7 @@ def run(settings: Settings) -> Report:
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         except Error:
             raise Skip("there is no Chromium") from None
-        times = {
-            name: click_times(browser, settings, folder, searches, clicks)
-            for name, folder in folders(settings).items()
-        }
+        times = {name: click_times(browser, settings, folder) for name, folder in folders.items()}
     report.table(
         "From a click to the next screen (ms)",
         ["Pictures", "Median", "95th percentile", "Slowest"],
@@ -63,29 +61,18 @@ def run(settings: Settings) -> Report:
     return report
 
 
-def folders(settings: Settings) -> dict[str, Path]:
-    if not settings.quick:
-        return {"Corel-5K": datasets.corel().folder, "200 phone photos": photos.phone_photos()}
-    (folder := settings.scratch / "noise").mkdir()
-    for number, pixels in enumerate(np.random.default_rng(0).integers(0, 256, (48, 8, 8), "u1")):
-        Image.fromarray(pixels).save(folder / f"{number}.png")
-    return {"Noise": folder}
-
-
-def click_times(
-    browser: Browser, settings: Settings, folder: Path, searches: int, clicks: int
-) -> list[float]:
-    """A full run keeps its indexes in the cache folder, since they take minutes to make."""
-    home = None if settings.quick else str(datasets.cache_folder() / "page-clicks-home")
+def click_times(browser: Browser, settings: Settings, folder: Path) -> list[float]:
+    """The indexes are kept in the cache folder, since they take minutes to make."""
+    home = str(datasets.cache_folder() / "page-clicks-home")
     rng, times = np.random.default_rng(0), []
     with opened(settings.scratch, folder, home=home) as (process, url):
         if not any("ready, with" in line for line in process.stderr):
             raise RuntimeError("the command ended before it was ready")
-        for _ in range(searches):
+        for _ in range(SEARCHES):
             with browser.new_page(viewport=WINDOW) as page:
                 page.goto(url)
                 page.locator("#shown img").nth(SCREEN - 1).wait_for()
-                for tile in rng.integers(SCREEN, size=clicks).tolist():
+                for tile in rng.integers(SCREEN, size=CLICKS).tolist():
                     page.wait_for_timeout(200)
                     page.evaluate(TIME_NEXT_CLICK, SCREEN)
                     page.locator("#shown .face").nth(tile).click()

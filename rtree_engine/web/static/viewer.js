@@ -74,6 +74,7 @@ function factsOf(details) {
     Camera: details.camera,
     Caption: details.caption && html("bdi", {}, details.caption),
     Size: sizeText(details),
+    File: !details.bytes && "Out of reach: moved, deleted, or on a drive that is not there",
     Copies: copies.length > 0 && html("div", {}, ...copies.map(copy)),
   };
 }
@@ -111,7 +112,7 @@ function showFile(item, details) {
   $("file-actions").querySelector("input")?.remove();
   $("download").href = `api/pictures/${item.id}/original`;
   $("download-raw").href = `api/pictures/${item.id}/original?file=raw`;
-  $("download").hidden = !collection.originals;
+  $("download").hidden = !(collection.originals && details.bytes);
   $("download-raw").hidden = !(collection.originals && details.has_raw);
   $("no-originals").hidden = collection.originals;
   $("copy-label").textContent = "Copy the path";
