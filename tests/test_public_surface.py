@@ -89,11 +89,18 @@ def surface():
 
 
 def is_extended_by(old, new):
-    """Whether signature `new` is `old` with optional arguments added at its end."""
+    """Whether signature `new` is `old` with optional arguments added at its end.
+
+    An argument that was required may have become optional.
+    """
+    if new.partition("(")[0] != old.partition("(")[0]:
+        return False
+    for required in re.findall(r"(?<=[( ])\w+(?=[,)])", old):
+        new = re.sub(rf"(?<=[( ]){required}=None", required, new)
     if not (old.endswith(")") and new.startswith(old[:-1]) and new.endswith(")")):
         return False
     added = new[len(old) - 1 : -1]
-    return re.fullmatch(r"(?:(?:, |^)(?:\*|\w+=(?:\([^)]*\)|[^,]+)))+", added) is not None
+    return re.fullmatch(r"(?:(?:, |^)(?:\*|\w+=(?:\([^)]*\)|[^,]+)))*", added) is not None
 
 
 def test_the_surface_is_the_pinned_one():
