@@ -21,6 +21,12 @@ from tests.engine.conftest import assert_sound
 batches = st.sampled_from([1, 2, 10, 60, 200])
 
 
+def in_some_form(rng, vectors):
+    """As an array, a column of vectors, or a generator of rows or of batches."""
+    column = np.fromiter(vectors, object, len(vectors))
+    return [vectors, column, iter(vectors), iter(np.array_split(vectors, 3))][rng.integers(4)]
+
+
 class Abort(Exception):
     pass
 
@@ -61,7 +67,8 @@ class IndexMachine(RuleBasedStateMachine):
         vectors = oracle.random_vectors(self.rng, self.kind, len(ids), self.dim)
         names = [f"é{item}" * (item % 3) for item in ids] if self.rng.random() < 0.5 else None
         columns = values.random_columns(self.rng, len(ids)) if self.described else {}
-        getattr(index, operation)(vectors, ids, names, attributes=columns)
+        given = in_some_form(self.rng, vectors)
+        getattr(index, operation)(given, ids, names, attributes=columns)
         self._note(items, ids, vectors, names, columns)
 
     def _note(self, items, ids, vectors, names, columns):
@@ -79,6 +86,7 @@ class IndexMachine(RuleBasedStateMachine):
         assert len(view) == len(items)
         np.testing.assert_array_equal(view.get(ids), vectors)
         assert view.names(ids) == [item[1] for item in items.values()]
+        assert view.names(ids[:, None]) == [[item[1]] for item in items.values()]
         assert sorted(view.ids_at(view.sample_ranks(len(ids) + 1))) == sorted(items)
         named = {item[1]: key for key, item in items.items() if item[1]}
         assert view.find(named).tolist() == list(named.values())
