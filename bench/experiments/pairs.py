@@ -41,7 +41,8 @@ def run(settings: Settings) -> Report:
 def _radius_for(index: Index, vectors: Floats, pairs: int) -> float:
     """A radius that gives about so many pairs, judged from the neighbours of every tenth item."""
     distances = np.sort(index.knn(vectors[::10], 200).distances[:, 1:], axis=None)
-    return float(distances[2 * pairs // 10 :][:2].mean())
+    # Between two distances, since SciPy compares squares and may round a pair on the edge away.
+    return float(np.unique(distances[2 * pairs // 10 :])[:2].mean())
 
 
 def _fastest_tree(settings: Settings, vectors: Floats, radius: float) -> tuple[str, cKDTree]:
