@@ -84,6 +84,7 @@ cdef class Pass:
         cdef const float[::1] weights
         cdef Round* answer
         self.reader, self.start = reader, tally.start
+        reader.scanning = True
         self.log_mass, self.weighed, self.scores = tally.log_mass, tally.weighed, tally.scores
         self.floor, self.negative_floor = tally.floors
         if tally.users is not None:

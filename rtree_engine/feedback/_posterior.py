@@ -147,7 +147,7 @@ class Posterior:
         log_mass, ranks = self._tally.log_mass, self._current
         if not self._left:
             nothing = np.empty(0, np.float32)
-            return Candidates(np.empty(0, np.int64), nothing, nothing, nothing, 0, -np.inf)
+            return Candidates(np.empty(0, np.int64), nothing, nothing, nothing, 0, -np.inf, nothing)
         if ranks is None:
             ranks = np.flatnonzero(log_mass > -np.inf)
         current = log_mass[ranks]
@@ -159,21 +159,26 @@ class Posterior:
             behind = polled[self._tally.weighed[polled] < len(self._answers)]
             total += float(self._mass(log_mass[behind], top).sum()) * self._left / len(polled)
         rows, shares = representatives(mass, count, min(self._k, len(ranks)), rng)
+        sharpness, leads = self._expected_user(ranks[rows])
         return Candidates(
             self._session.ids_at(ranks[rows] + 1),
             shares,
             np.clip(mass[rows] / np.float32(total), 1e-30, shares),
-            self._sharpness(ranks[rows]),
+            sharpness,
             min(round(total * weighed / float(np.square(mass).sum(dtype=np.float64))), self._left),
             log2(total) + self._unit(top),
+            leads,
         )
 
-    def _sharpness(self, ranks: NDArray[np.int64]) -> Floats:
+    def _expected_user(self, ranks: NDArray[np.int64]) -> tuple[Floats, Floats]:
+        """The user's sharpness and the carried pick's lead, if each item is the target."""
+        zeros = np.zeros(len(ranks), np.float32)
         if isinstance(self._model, CategoryModel):
-            return np.zeros(len(ranks), np.float32)
-        sharpness, _, _, prior = np.array(self._model.users, np.float32).T
-        belief = np.tile(prior, (len(ranks), 1))
-        if self._answers:
-            scores = self._tally.scores[ranks, : len(prior)]
-            belief = np.exp2(np.maximum(scores - scores.max(axis=1, keepdims=True), -60))
-        return np.asarray(np.exp2(belief @ np.log2(sharpness) / belief.sum(axis=1)))
+            return zeros, zeros
+        sharpness, _, steady, prior = np.array(self._model.users, np.float32).T
+        if not self._answers:
+            return zeros + np.exp2(prior @ np.log2(sharpness) / prior.sum()), zeros
+        scores, leads = np.hsplit(self._tally.scores[ranks], [len(prior)])
+        belief = np.exp2(np.maximum(scores - scores.max(axis=1, keepdims=True), -60))
+        belief /= belief.sum(axis=1, keepdims=True)
+        return np.exp2(belief @ np.log2(sharpness)), (belief[:, steady > 0] * leads).sum(axis=1)

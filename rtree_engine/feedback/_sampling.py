@@ -22,6 +22,8 @@ class Candidates(NamedTuple):
     """How many equally likely items would be as uncertain: 1 / sum(p ** 2)."""
     log_total: float = 0.0
     """log2 of the mass before it was scaled to 1, by which parts of a collection compare."""
+    leads: Floats | None = None
+    """If it is the target, the bits of appeal that the carried pick has won by beating others."""
 
 
 def representatives(

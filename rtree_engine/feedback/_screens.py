@@ -14,7 +14,7 @@ LIKELIEST = 48
 # What ending the search is worth beyond the news of which item it was: about one answer.
 FOUND_BITS = 2.0
 # Bounds slots x steps. Large screens gain little from swaps, and every swap costs more.
-MOST_WORK = 1024
+MOST_WORK = 600
 
 
 def distances_between(
@@ -48,11 +48,13 @@ def most_informative(
     metric: str = "l2",
     weights: ArrayLike | None = None,
     rivals: ArrayLike | None = None,
+    urgency: float = 1.0,
 ) -> NDArray[np.int64]:
     """The ids of the k candidates to show, given their `vectors` and those of any other choices.
 
     The screen maximises the mutual information of target and answer, plus a reward for holding
-    the target. For an exact user that means Voronoi cells of equal mass.
+    the target, which `urgency` multiplies. For an exact user that means Voronoi cells of equal
+    mass. The first of `rivals` is the carried pick.
     """
     k = _arguments.integer(k, "k", 1)
     targets = np.atleast_2d(_arguments.points(vectors, "vectors", None))
@@ -72,9 +74,11 @@ def most_informative(
     padding = -len(targets) % 16
     appeal = np.zeros((len(choices), len(targets) + padding), np.float32)
     appeal[:, : len(targets)] = -candidates.sharpness[order] * log_distances
+    if len(choices) > eligible and candidates.leads is not None:
+        appeal[eligible, : len(targets)] += candidates.leads[order]
     mass = np.pad(candidates.shares[order].astype(np.float32), (0, padding))
     own_mass = candidates.chances[order[:eligible]].astype(np.float32)
-    reward = (own_mass * (FOUND_BITS - np.log2(own_mass))).astype(np.float32)
+    reward = (urgency * own_mass * (FOUND_BITS - np.log2(own_mass))).astype(np.float32)
     screen = np.r_[:k, eligible : len(choices)].astype(np.intp)
     improve(appeal, mass, own_mass, reward, screen, k, min(2 * k, MOST_WORK // k))
     return np.asarray(candidates.ids[order[screen[:k]]])

@@ -1,9 +1,11 @@
 """Bayesian target search: a joint posterior over the target and over what the user is like."""
 
+import numpy as np
+
 from rtree_engine.feedback import Posterior, TargetModel
 from rtree_engine.search._as_evidence import evidence_of
 from rtree_engine.search._display import EXACT, TARGETS, best_screen
-from rtree_engine.search._rounds import Screen, Situation
+from rtree_engine.search._rounds import Ids, Screen, Situation
 
 # From careful to vague. The steady ones judge by something that the vectors only partly hold.
 USERS = TargetModel(
@@ -17,8 +19,24 @@ USERS = TargetModel(
         (4.5, 0.03, True, 0.25),
     )
 )
+# A pick that is kept gets one place in so many for its nearest neighbours.
+KIND_EVERY = 4
 
 
 def draw(now: Situation, posterior: Posterior) -> Screen:
     candidates = posterior.candidates(evidence_of(now.history), max(TARGETS, 2 * now.k))
-    return Screen(best_screen(now, candidates), now.trusted_from, candidates.effective_number)
+    ids = best_screen(now, candidates, _urgency(len(now.history) + 1))
+    if now.history and now.history[-1].is_kept:
+        ids = _with_its_kind(now, ids)
+    return Screen(ids, now.trusted_from, candidates.effective_number)
+
+
+def _urgency(round: int) -> float:
+    """Early screens ask questions. Later ones guess, since few people will see many more."""
+    return 2.0 ** min(max(round - 4, 0), 4)
+
+
+def _with_its_kind(now: Situation, ids: Ids) -> Ids:
+    kept = now.history[-1].vectors[0]
+    nearest = now.session.knn(kept, now.k // KIND_EVERY, now.unseen, weights=now.weights).ids
+    return np.concatenate([nearest, ids[~np.isin(ids, nearest)]])[: now.k]

@@ -33,6 +33,11 @@ class Answer:
     carried: int | None = None
     """The choice that came from an earlier round, if any."""
 
+    @property
+    def is_kept(self) -> bool:
+        """Whether the earlier pick was picked again, ahead of everything new."""
+        return bool(self.picks and self.choices[0] == self.carried)
+
     @cached_property
     def weights(self) -> Floats | None:
         return scaled(self.given_weights)

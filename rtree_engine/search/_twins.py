@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from rtree_engine import Box, Region
-from rtree_engine.search._rounds import Ids, Situation, intersection, unseen_part
+from rtree_engine.search._rounds import Ids, Situation, intersection
 
 Chooser: TypeAlias = Callable[[Situation, Region | None], Ids]
 """Takes `k` items of the region, or all if it has fewer."""
@@ -36,6 +36,6 @@ def varied(now: Situation, region: Region | None, choose: Chooser) -> Ids:
         return ids
     point = vectors[looks.index(commonest)]
     clump = Box(np.where(counted, point, -np.inf), np.where(counted, point, np.inf))
-    rest = unseen_part(region, now.session.select(intersection([region, clump])))
+    rest = intersection([region, ~clump])
     others = varied(replace(now, k=now.k - allowed), rest, choose)
     return np.concatenate([others, twins])[: now.k]
