@@ -19,6 +19,12 @@ class Tally:
         users: _Floats | None = None,
         floors: tuple[float, float] = ...,
     ) -> None: ...
+    def sweep(
+        self,
+        reader: Reader,
+        answers: Sequence[tuple[_Floats, _Floats | None, int, int, float]],
+        exact_above: float,
+    ) -> None: ...
     def catch_up(
         self,
         reader: Reader,

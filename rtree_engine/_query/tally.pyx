@@ -8,16 +8,22 @@
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int64_t, uint32_t
+from libc.math cimport INFINITY, sqrtf
+from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy
 
 from rtree_engine._geometry.feedback cimport AnswerBlock, Ramp, UserModel
-from rtree_engine._geometry.kernels cimport simd
-from rtree_engine._storage.page cimport ENTRY_ROOM, Page
+from rtree_engine._geometry.kernels cimport GROUP_SLOTS, SQUARED_DISTANCE, Labels, simd
+from rtree_engine._query.code_scan cimport CodeScan, group_count, new_code_scan
+from rtree_engine._storage.page cimport ENTRY_ROOM, Page, damaged, leaf_slots
 from rtree_engine._storage.reader cimport NODE_PIN, Reader, Subtree, child_of
+from rtree_engine._tree.locate cimport leaf_at
 
 cdef enum:
-    BLOCK = 128    # items weighed together: their vectors stay in the cache from answer to answer
+    BLOCK = GROUP_SLOTS    # items weighed together
+
+# An estimate will do while its standard error is at most this share of the least squared distance.
+cdef float ROUGHEST = 0.03
 
 
 cdef struct Round:
@@ -34,7 +40,7 @@ cdef class Tally:
     For a category, `users` is None and `floors` are those of the positive and negative ramps.
     """
 
-    cdef readonly object log_mass, weighed, scores, start, users, floors
+    cdef readonly object log_mass, weighed, scores, start, users, floors, ranks_by_slot
 
     def __init__(self, log_mass, start, users=None, floors=(1, 1)):
         leads = 0 if users is None else np.count_nonzero(users[:, 2])
@@ -56,9 +62,19 @@ cdef class Tally:
             walk.weigh_block()
         return np.asarray(walk.current[:walk.current_count])
 
+    def sweep(self, Reader reader not None, answers, float exact_above):
+        """Weigh the items that lack only the last answer, an unweighted pick of a target, by their
+        codes. Those above `exact_above`, or too near a choice for their codes, are read in full."""
+        if self.ranks_by_slot is None:
+            self.ranks_by_slot = ranks_by_slot(reader)
+        cdef Sweep sweep = Sweep(self, reader, answers, exact_above)
+        with nogil:
+            sweep.run()
 
-@cython.final
+
 cdef class Pass:
+    """Gathers vectors into blocks, which stay in the cache from answer to answer."""
+
     cdef Reader reader
     cdef float[::1] log_mass
     cdef uint32_t[::1] weighed
@@ -99,6 +115,7 @@ cdef class Pass:
                 answer.weights = &weights[0]
             self.round_count += 1
             most = max(most, matrix.shape[0])
+        self.give_up = -INFINITY
         self.current = np.empty(reader.header.items, np.int64)
         self.vectors = np.zeros((BLOCK, (reader.layout.dim + 15) & ~15), np.float32)
         self.distances = np.zeros((most, BLOCK), np.float32)
@@ -136,13 +153,14 @@ cdef class Pass:
             if self.log_mass[rank] > self.bar or (with_ties and self.log_mass[rank] == self.bar):
                 if not leaf:
                     leaf = self.reader.node(NODE_PIN, subtree)
-                memcpy(&self.vectors[self.filled, 0], self.reader.vector(leaf, entry),
-                       self.reader.layout.dim * sizeof(float))
-                self.ranks[self.filled] = rank
-                self.filled += 1
-                if self.filled == BLOCK:
-                    self.weigh_block()
+                self.take(rank, self.reader.vector(leaf, entry))
         return 0
+
+    cdef int take(self, uint32_t rank, const float* vector) except -1 nogil:
+        memcpy(&self.vectors[self.filled, 0], vector, self.reader.layout.dim * sizeof(float))
+        self.ranks[self.filled] = rank
+        self.filled += 1
+        return self.weigh_block() if self.filled == BLOCK else 0
 
     cdef int weigh_block(self) except -1 nogil:
         cdef const float* rows[BLOCK]
@@ -158,9 +176,8 @@ cdef class Pass:
                 rows[count], ranks[count] = &self.vectors[item, 0], rank
                 count += (self.weighed[rank] == number) & (self.log_mass[rank] >= self.give_up)
             if count:
-                self.load(ranks, count, number == 0)
-                self.weigh(&self.rounds[number], rows, count)
-                self.store(ranks, count, number + 1)
+                self.measure(&self.rounds[number], rows, count)
+                self.weigh(number, self.users, ranks, count)
         for item in range(self.filled):
             self.current[self.current_count] = self.ranks[item]
             self.current_count += self.weighed[self.ranks[item]] == self.round_count
@@ -168,43 +185,48 @@ cdef class Pass:
         return 0
 
     cdef void load(self, const uint32_t* ranks, int count, bint new) noexcept nogil:
-        cdef Py_ssize_t row, item, rows = self.scores.shape[1]
+        cdef Py_ssize_t row, item, rows = self.scores.shape[1], models = self.start.shape[0]
+        cdef const float* scores = &self.scores[0, 0]
+        cdef const float* log_mass = &self.log_mass[0]
         cdef float* column
         for row in range(rows):
             column = &self.columns[row, 0]
             for item in range(count):
                 if not new:
-                    column[item] = self.scores[ranks[item], row]
-                elif row < self.start.shape[0]:
-                    column[item] = self.log_mass[ranks[item]] + self.start[row]
+                    column[item] = scores[ranks[item] * rows + row]
                 else:
-                    column[item] = 0
+                    column[item] = log_mass[ranks[item]] + self.start[row] if row < models else 0
 
-    cdef int weigh(self, const Round* answer, const float** rows, int count) except -1 nogil:
+    cdef int measure(self, const Round* answer, const float** rows, int count) except -1 nogil:
+        cdef int dim = self.reader.layout.dim
+        simd.feedback.cross_distances(
+            rows, count, answer.points, answer.choices, dim, self.vectors.shape[1],
+            answer.weights, not self.users, &self.distances[0, 0], BLOCK,
+        )
+        return self.reader.allow_interrupt(answer.choices * (1 + count * dim // 1024))
+
+    cdef void weigh(self, uint32_t number, const UserModel* users, const uint32_t* ranks,
+                    int count) noexcept nogil:
+        """Apply an answer to the items whose distances have just been measured."""
+        cdef const Round* answer = &self.rounds[number]
         cdef AnswerBlock block = AnswerBlock(
             &self.distances[0, 0], BLOCK, count, answer.choices, answer.picks, answer.carried
         )
         cdef Ramp member = Ramp(answer.reach, 1, self.floor)
         cdef Ramp outsider = Ramp(answer.reach, self.negative_floor, 1)
-        cdef int dim = self.reader.layout.dim
-        cdef bint l1 = not self.users
         cdef Py_ssize_t models = self.start.shape[0]
         cdef float* scores = &self.columns[0, 0]
-        self.reader.allow_interrupt(answer.choices * (1 + count * dim // 1024))
-        simd.feedback.cross_distances(
-            rows, count, answer.points, answer.choices, dim, self.vectors.shape[1],
-            answer.weights, l1, &self.distances[0, 0], BLOCK,
-        )
+        self.load(ranks, count, number == 0)
         if not answer.picks:
-            simd.feedback.add_skip(&block, answer.reach, l1, models, scores)
-        elif l1:
-            simd.feedback.add_category_answer(&block, &member, &outsider, scores)
+            simd.feedback.add_skip(&block, answer.reach, not users, models, scores)
+        elif users:
+            simd.feedback.add_target_answer(&block, users, models, scores, &self.scratch[0])
         else:
-            simd.feedback.add_target_answer(&block, self.users, models, scores, &self.scratch[0])
+            simd.feedback.add_category_answer(&block, &member, &outsider, scores)
         simd.feedback.mix_models(
             scores, models, BLOCK, count, &self.columns[self.scores.shape[1], 0]
         )
-        return 0
+        self.store(ranks, count, number + 1)
 
     cdef void store(self, const uint32_t* ranks, int count, uint32_t weighed) noexcept nogil:
         cdef Py_ssize_t row, item, rows = self.scores.shape[1]
@@ -216,3 +238,93 @@ cdef class Pass:
                 scores[row] = columns[row * BLOCK + item]
             self.log_mass[ranks[item]] = columns[rows * BLOCK + item]
             self.weighed[ranks[item]] = weighed
+
+
+@cython.final
+cdef class Sweep(Pass):
+    cdef CodeScan scan
+    cdef const int64_t[::1] ranks_by_slot
+    cdef int32_t[:, ::1] dots
+    cdef float[:, ::1] blunted
+    cdef float exact_above, error_unit
+
+    def __init__(self, Tally tally, Reader reader, answers, float exact_above):
+        Pass.__init__(self, tally, reader, answers)
+        cdef const Round* answer = &self.rounds[self.round_count - 1]
+        cdef int choice
+        self.ranks_by_slot, self.exact_above = tally.ranks_by_slot, exact_above
+        self.dots, self.blunted = np.zeros((answer.choices, BLOCK), np.int32), tally.users.copy()
+        self.scan = new_code_scan(reader.header, answer.choices)
+        for choice in range(answer.choices):
+            self.scan.aim(choice, answer.points + choice * self.vectors.shape[1], SQUARED_DISTANCE)
+            self.error_unit = max(self.error_unit, self.scan.aims[choice].size)
+        self.error_unit *= 2 / sqrtf(reader.layout.dim)
+
+    cdef int run(self) except -1 nogil:
+        cdef uint32_t[BLOCK] slots
+        cdef uint32_t group, slot
+        for group in range(group_count(self.reader)):
+            for slot in slots[:self.weigh_group(group, slots)]:
+                self.take(self.ranks_by_slot[slot], self.reader.slot_vector(slot))
+        return self.weigh_block()
+
+    cdef int weigh_group(self, uint32_t group, uint32_t* left_over) except -1 nogil:
+        """Weigh the items whose estimates will do. Lists the others' slots, and counts them."""
+        cdef const Labels* labels = self.scan.read_group(self.reader, group, &self.dots[0, 0])
+        cdef float[BLOCK] least
+        cdef uint32_t[BLOCK] ranks
+        cdef int[BLOCK] places
+        cdef int choice, place, item, count = 0, left = 0
+        cdef int64_t rank
+        cdef float error, roughness = 0
+        cdef float* row
+        for place in range(BLOCK):
+            least[place] = INFINITY
+        for choice in range(self.scan.count):
+            row = &self.distances[choice, 0]
+            simd.code_estimates(&self.dots[choice, 0], labels, self.scan.aims + choice, row)
+            for place in range(BLOCK):
+                least[place] = min(least[place], row[place])
+        for place in range(BLOCK):
+            rank = self.ranks_by_slot[group * BLOCK + place]
+            if rank < 0 or self.weighed[rank] != self.round_count - 1:
+                continue
+            error = self.error_unit * labels.radii[place] * labels.errors[place]
+            if self.log_mass[rank] > self.exact_above or not error < ROUGHEST * least[place]:
+                left_over[left] = group * BLOCK + place
+                left += self.log_mass[rank] > -INFINITY
+            elif self.log_mass[rank] > -INFINITY:
+                ranks[count], places[count] = rank, place
+                roughness += error / least[place]
+                count += 1
+        if count < BLOCK:
+            for choice in range(self.scan.count):
+                row = &self.distances[choice, 0]
+                for item in range(count):
+                    row[item] = row[places[item]]
+        if count:
+            # Noise in the estimates is as if the user could tell apart no finer than this.
+            for item in range(self.blunted.shape[0]):
+                self.blunted[item, 0] = min(self.users[item].sharpness, 2.4 * count / roughness)
+            self.weigh(self.round_count - 1, <const UserModel*>&self.blunted[0, 0], ranks, count)
+        return left
+
+
+cdef object ranks_by_slot(Reader reader):
+    """The rank of the item in each slot of a wide index's groups, or -1."""
+    cdef int64_t[::1] ranks = np.full(<int64_t>group_count(reader) * BLOCK, -1, np.int64)
+    cdef uint32_t slot, entry, rank = 0
+    cdef Subtree subtree
+    cdef const Page* leaf
+    with nogil:
+        while rank < reader.header.items:
+            subtree = reader.root()
+            leaf = leaf_at(reader, rank, &subtree)
+            reader.allow_interrupt(1)
+            for entry in range(subtree.items):
+                slot = leaf_slots(leaf)[entry]
+                if slot >= reader.header.slots:
+                    damaged(subtree.page, "names a vector slot that does not exist")
+                ranks[slot] = rank + entry
+            rank += subtree.items
+    return np.asarray(ranks)

@@ -3,6 +3,7 @@
 An answer multiplies an item's mass by a ratio whose mean is about 1, so an item that has missed
 some answers is expected to have the mass that it had. Each round therefore weighs only the
 heaviest items. As those are refuted or shown, the others come to be the heaviest, and catch up.
+Codes are so much cheaper than vectors that, where they serve, they weigh every item instead.
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,6 +25,8 @@ FEWEST_WEIGHED = 16_384
 NEGLIGIBLE = 0.02
 # An item that falls so many bits under the bar while catching up is left where it is.
 PATIENCE_BITS = 2.0
+# Where codes stand in for the vectors, about so many of the heaviest items are still read.
+READ_IN_FULL = 1024
 # The bar is set from the masses of about so many items.
 POLL = 16_384
 
@@ -103,6 +106,8 @@ class Posterior:
     def _catch_up(self) -> None:
         """Weigh the heaviest items. More are taken until a screenful is up to date."""
         phase = np.random.default_rng([self._seed, len(self._answers), 0]).random()
+        if self._left > FEWEST_WEIGHED and self._swept():
+            return
         fewest = FEWEST_WEIGHED
         while True:
             bar, ties = self._bar(fewest)
@@ -114,18 +119,34 @@ class Posterior:
                 return
             fewest *= 2
 
+    def _swept(self) -> bool:
+        """Weigh every item by its code, if the index and the answer allow. Whether that sufficed."""
+        if not self._answers or self._answers[-1][1] is not None:
+            return False
+        if isinstance(self._model, CategoryModel) or not self._session._header().code_dim:
+            return False
+        tally, poll = self._tally, self._poll()
+        with self._session._reading() as reader:
+            tally.sweep(reader, self._answers, poll[len(poll) * READ_IN_FULL // self._left])
+        inside = tally.log_mass > -np.inf
+        self._current = np.flatnonzero(inside & (tally.weighed == len(self._answers)))
+        return len(self._current) == self._left
+
     def _bar(self, fewest: int) -> tuple[float, float]:
         """The least log mass that is weighed this round, and how many of the items just at it."""
         if self._left <= fewest:
             return float(np.finfo(np.float32).min), 1.0
         # A search needs `rounds` to single out one item, and all must be in by the last but one.
         rounds = log(self._left, self._k + 1)
-        poll = np.sort(self._tally.log_mass[self._polled()])[::-1]
+        poll = self._poll()
         mass = np.cumsum(self._mass(poll, float(poll[0])), dtype=np.float64)
         enough = (np.searchsorted(mass, (1 - NEGLIGIBLE) * mass[-1]) + 1) / len(poll)
         place = max(min(enough, 1 / max(rounds - 2, 1)), fewest / self._left) * len(poll)
         bar = poll[min(int(place), len(poll) - 1)]
         return float(bar), (place - int((poll > bar).sum())) / int((poll == bar).sum())
+
+    def _poll(self) -> Floats:
+        return np.sort(self._tally.log_mass[self._polled()])[::-1]
 
     def _polled(self) -> NDArray[np.int64]:
         """Evenly spaced ranks of items that are still in."""
