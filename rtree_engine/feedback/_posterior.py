@@ -174,7 +174,7 @@ class Posterior:
         current = log_mass[ranks]
         top = float(current.max())
         mass = self._mass(current, top)
-        weighed = total = float(mass.sum(dtype=np.float64))
+        weighed = total = float(mass.sum())
         if len(ranks) < self._left:
             polled = self._polled()
             behind = polled[self._tally.weighed[polled] < len(self._answers)]
@@ -186,7 +186,7 @@ class Posterior:
             shares,
             np.clip(mass[rows] / np.float32(total), 1e-30, shares),
             sharpness,
-            min(round(total * weighed / float(np.square(mass).sum(dtype=np.float64))), self._left),
+            min(round(total * weighed / float(np.square(mass).sum())), self._left),
             log2(total) + self._unit(top),
             leads,
         )

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from rtree_engine.feedback._evidence import Floats
 
+RUN = 64
+
 
 class Candidates(NamedTuple):
     """Items that stand for a posterior. The arrays have an entry for each."""
@@ -32,20 +34,28 @@ def representatives(
     """About `count` positions that stand for a distribution, and the share that each stands for.
 
     The heaviest are all taken and stand for themselves. The others are sampled systematically,
-    which in rank order spreads them over the space. At least `at_least` masses must be positive.
+    which in rank order spreads them over the space. All masses must be positive.
     """
-    total = float(mass.sum(dtype=np.float64))
+    total = float(mass.sum())
     step = total / count
     for _ in range(3):
-        heavy = mass[mass >= step]
-        if not 0 < len(heavy) < count:
+        spare = count - int(np.count_nonzero(mass >= step))
+        if not 0 < spare < count:
             break
-        light = total - float(heavy.sum(dtype=np.float64))
-        step = max(light / (count - len(heavy)), 1e-12 * total)
-    reach = np.cumsum(np.minimum(mass, step), dtype=np.float64)
-    chosen = np.searchsorted(reach, np.arange(rng.random(), reach[-1] / step) * step, side="right")
-    chosen = np.unique(chosen[chosen < len(mass)])
+        step = max(float((mass * (mass < step)).sum()) / spare, 1e-30 * total)
+    chosen = _every(step, np.minimum(mass, step), rng.random())
     if len(chosen) < at_least:
         chosen = np.argpartition(mass, -at_least)[-at_least:]
     shares = np.maximum(mass[chosen], step)
     return chosen, shares / shares.sum()
+
+
+def _every(step: float, mass: Floats, phase: float) -> NDArray[np.intp]:
+    """Where the running sum passes each step. Only the runs in which it does are gone through."""
+    runs = np.pad(mass, (0, -len(mass) % RUN)).reshape(-1, RUN)
+    sums = runs @ np.ones(RUN, np.float32)
+    ends = np.cumsum(sums, dtype=np.float64)
+    marks = np.arange(phase, ends[-1] / step) * step
+    which = np.searchsorted(ends, marks, side="right").clip(max=len(ends) - 1)
+    within = runs[which].cumsum(axis=1) <= (marks - ends[which] + sums[which])[:, None]
+    return np.unique(np.minimum(which * RUN + within.sum(axis=1), len(mass) - 1))

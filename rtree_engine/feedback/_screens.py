@@ -48,13 +48,12 @@ def most_informative(
     metric: str = "l2",
     weights: ArrayLike | None = None,
     rivals: ArrayLike | None = None,
-    urgency: float = 1.0,
 ) -> NDArray[np.int64]:
     """The ids of the k candidates to show, given their `vectors` and those of any other choices.
 
     The screen maximises the mutual information of target and answer, plus a reward for holding
-    the target, which `urgency` multiplies. For an exact user that means Voronoi cells of equal
-    mass. The first of `rivals` is the carried pick.
+    the target. For an exact user that means Voronoi cells of equal mass. The first of `rivals`
+    is the carried pick.
     """
     k = _arguments.integer(k, "k", 1)
     targets = np.atleast_2d(_arguments.points(vectors, "vectors", None))
@@ -78,7 +77,7 @@ def most_informative(
         appeal[eligible, : len(targets)] += candidates.leads[order]
     mass = np.pad(candidates.shares[order].astype(np.float32), (0, padding))
     own_mass = candidates.chances[order[:eligible]].astype(np.float32)
-    reward = (urgency * own_mass * (FOUND_BITS - np.log2(own_mass))).astype(np.float32)
+    reward = (own_mass * (FOUND_BITS - np.log2(own_mass))).astype(np.float32)
     screen = np.r_[:k, eligible : len(choices)].astype(np.intp)
     improve(appeal, mass, own_mass, reward, screen, k, min(2 * k, MOST_WORK // k))
     return np.asarray(candidates.ids[order[screen[:k]]])

@@ -14,26 +14,21 @@ USERS = TargetModel(
         (EXACT, 0.01, False, 0.12),
         (EXACT, 0.20, False, 0.18),
         (30, 0.05, False, 0.10),
-        (10, 0.05, False, 0.20),
-        (10, 0.03, True, 0.15),
+        (9, 0.01, False, 0.25),
+        (10, 0.03, True, 0.10),
         (4.5, 0.03, True, 0.25),
     )
 )
 # A pick that is kept gets one place in so many for its nearest neighbours.
-KIND_EVERY = 4
+KIND_EVERY = 5
 
 
 def draw(now: Situation, posterior: Posterior) -> Screen:
     candidates = posterior.candidates(evidence_of(now.history), max(TARGETS, 2 * now.k))
-    ids = best_screen(now, candidates, _urgency(len(now.history) + 1))
+    ids = best_screen(now, candidates)
     if now.history and now.history[-1].is_kept:
         ids = _with_its_kind(now, ids)
     return Screen(ids, now.trusted_from, candidates.effective_number)
-
-
-def _urgency(round: int) -> float:
-    """Early screens ask questions. Later ones guess, since few people will see many more."""
-    return 2.0 ** min(max(round - 4, 0), 4)
 
 
 def _with_its_kind(now: Situation, ids: Ids) -> Ids:

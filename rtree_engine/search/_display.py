@@ -9,10 +9,8 @@ TARGETS = 512
 """How many possible targets stand in for the rest."""
 
 
-def best_screen(now: Situation, candidates: Candidates, urgency: float = 1.0) -> Ids:
+def best_screen(now: Situation, candidates: Candidates) -> Ids:
     """The candidates that tell most when they are shown beside the latest pick."""
     rivals = now.answers[-1].vectors[:1] if now.answers else None
     vectors = now.session.get(candidates.ids)
-    return most_informative(
-        candidates, vectors, now.k, now.rng, weights=now.weights, rivals=rivals, urgency=urgency
-    )
+    return most_informative(candidates, vectors, now.k, now.rng, weights=now.weights, rivals=rivals)

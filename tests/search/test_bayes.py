@@ -104,9 +104,9 @@ def test_an_interrupted_round_loses_nothing(index, monkeypatch):
 
 
 def test_representatives_keep_the_heavy_items_and_the_mass_of_the_rest():
-    mass = np.tile(np.float32([1, 0]), 5000)
+    mass = np.tile(np.float32([1, 1e-9]), 5000)
     mass[[2, 4]] = 2499
     rows, shares = representatives(mass / mass.sum(), 100, 8, np.random.default_rng(0))
     assert len(rows) == pytest.approx(100, abs=1)
-    assert mass[rows].all()
+    assert (mass[rows] >= 1).all()
     assert shares[np.isin(rows, [2, 4])] == pytest.approx([0.25, 0.25], rel=0.02)
