@@ -23,6 +23,7 @@ Vectors = ArrayLike | Iterable[ArrayLike]
 Seed = int | np.random.Generator | None
 
 MAX_NAME_LENGTH = 65_536
+MAX_WEIGHT = 1e100
 
 _INT64 = np.iinfo(np.int64)
 
@@ -89,6 +90,20 @@ def points(value: Vectors, name: str, dim: int | None) -> NDArray[np.float32]:
         wanted = dim or "dim"
         raise ValueError(f"{name} must have shape ({wanted},) or (n, {wanted}), not {array.shape}")
     return coordinates(array, name)
+
+
+def amounts(value: ArrayLike, name: str, count: int) -> NDArray[np.float64]:
+    """So many weights, none of them negative."""
+    weights = np.array(real_array(value, name), np.float64)
+    if weights.shape != (count,):
+        raise ValueError(f"{name} must have shape ({count},), not {weights.shape}")
+    wrong = np.flatnonzero(~((weights >= 0) & (weights <= MAX_WEIGHT)))
+    if len(wrong):
+        raise ValueError(
+            f"{name} has {weights[wrong[0]]} at position {wrong[0]}: each must be a number "
+            f"from 0 to {MAX_WEIGHT:g}"
+        )
+    return weights
 
 
 def ids(value: Ids, name: str = "ids") -> NDArray[np.int64]:

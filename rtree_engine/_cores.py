@@ -2,6 +2,8 @@
 
 import os
 
+MAX_WORKERS = 256
+
 
 def cores() -> int:
     """How many processors this process may use."""

@@ -6,24 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtree_engine import _arguments
+from rtree_engine._arguments import MAX_WEIGHT
 from rtree_engine._query.metric import KINDS, Metric
 
-MAX_WEIGHT = 1e100
-
 _PLAIN = {name: Metric(name) for name in KINDS}
-
-
-def vector(value: ArrayLike, name: str, count: int) -> NDArray[np.float64]:
-    weights = np.array(_arguments.real_array(value, name), np.float64)
-    if weights.shape != (count,):
-        raise ValueError(f"{name} must have shape ({count},), not {weights.shape}")
-    wrong = np.flatnonzero(~((weights >= 0) & (weights <= MAX_WEIGHT)))
-    if len(wrong):
-        raise ValueError(
-            f"{name} has {weights[wrong[0]]} at position {wrong[0]}: each must be a number "
-            f"from 0 to {MAX_WEIGHT:g}"
-        )
-    return weights
 
 
 def metric(
@@ -43,7 +29,7 @@ def metric(
             raise ValueError(f"weights go with metric='l2' or 'l1', not with {name!r}")
         array = _arguments.real_array(weights, "weights")
         if array.ndim != 2:
-            diagonal = vector(array, "weights", dim)
+            diagonal = _arguments.amounts(array, "weights", dim)
         elif name == "l1":
             raise ValueError("weights may be a matrix only with metric='l2'")
         else:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import _arguments, _weights
+from rtree_engine import _arguments
 from rtree_engine._query import logic
 from rtree_engine._query.constraints import (
     BallConstraint,
@@ -216,7 +216,9 @@ class Cell(_Shape):
         self._site = _point(site, "site")
         self._dim = len(self._site)
         self._rivals = np.atleast_2d(_arguments.points(rivals, "rivals", self._dim)).copy()
-        self._weights = None if weights is None else _weights.vector(weights, "weights", self._dim)
+        self._weights = (
+            None if weights is None else _arguments.amounts(weights, "weights", self._dim)
+        )
 
     def __repr__(self) -> str:
         return f"Cell({self._site}, <{len(self._rivals)} rivals>)"

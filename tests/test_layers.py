@@ -59,6 +59,37 @@ def test_imports_point_downward():
     assert [(a, b) for a, b in edges if a != b and HEIGHT[a] <= HEIGHT[b]] == []
 
 
+# Checks of arguments, limits and small helpers, which give no access to an index.
+SHARED = {"_arguments", "_arrays", "_cores", "_extras", "_keys", "_limits", "_progress", "_stored"}
+ABOVE_THE_FACE = [path for path in SOURCES if HEIGHT[module_of(path)[0]] > HEIGHT["__init__"]]
+
+
+def test_no_private_module_of_the_engine_is_imported_above_its_public_face():
+    def is_private(module):
+        in_engine = HEIGHT[module[0]] <= HEIGHT["__init__"] and module[0] not in SHARED
+        return in_engine and any(part[0] == "_" and part != "__init__" for part in module)
+
+    uses = [(path, used) for path in ABOVE_THE_FACE for used in imports_of(path)]
+    assert len(uses) > 100 and [(path, used) for path, used in uses if is_private(used)] == []
+    headers = [
+        path for path in PACKAGE.rglob("*.h") if HEIGHT[module_of(path)[0]] > HEIGHT["index"]
+    ]
+    assert headers == []
+
+
+def test_no_private_member_of_the_engine_is_used_above_its_public_face():
+    def members(paths, pattern):
+        return {name for path in paths for name in re.findall(pattern, path.read_text())}
+
+    defined = r"(?:def |self\.)(_[a-z]\w*)"
+    private = members(set(SOURCES) - set(ABOVE_THE_FACE), defined)
+    assert {"_reading", "_store"} <= private
+    for package in {module_of(path)[0] for path in ABOVE_THE_FACE}:
+        paths = [path for path in ABOVE_THE_FACE if module_of(path)[0] == package]
+        code = r"(?m)^(?!\s*from ).*?(?<!\bself)\.(_[a-z]\w*)"
+        assert members(paths, code) & private - members(paths, defined) == set(), package
+
+
 def test_no_modules_import_each_other_in_a_circle():
     graph = TopologicalSorter()
     for path in SOURCES:

@@ -1,5 +1,8 @@
 """Target search among photographs, for a user who does not share the index's distance."""
 
+from itertools import islice
+from typing import Any
+
 import numpy as np
 
 from bench import datasets, engine
@@ -7,8 +10,11 @@ from bench.experiments.pictures import WORKERS, copy
 from bench.report import Report
 from bench.settings import Settings
 from rtree_engine import Index
-from rtree_engine.pictures import build_from_folder
-from rtree_engine.search import simulate
+from rtree_engine.pictures import build_from_folder, feature_groups
+from rtree_engine.search import TargetSearch, simulate
+from rtree_engine.search._eyes import Eyes
+from rtree_engine.search._simulation import user_picks
+from rtree_engine.search._users import exact
 
 ROUNDS = 10
 SCREEN = 24
@@ -26,23 +32,60 @@ def run(settings: Settings) -> Report:
 def play(index: Index, searches: int) -> Report:
     report = Report(
         "A user with other eyes",
-        f"Corel-5K with `learned`, `bayes`, one pick a round and no words; {searches} simulated "
-        "searches a row. The other-eyes user judges by each picture's keywords and colour layout, "
-        "which the index does not have. The others share the index's distance.",
+        f"Corel-5K with `learned`, `bayes`, {SCREEN} a screen, one pick a round and no words; "
+        f"{searches} simulated searches a row. The other-eyes user judges by each picture's "
+        "keywords and colour layout, which the index does not have.",
     )
-    eyes, rows = _meaning(index), []
-    for user, k in [("other-eyes", SCREEN), ("other-eyes", 8), ("exact", SCREEN), ("exact", 8)]:
-        own = eyes if user == "other-eyes" else None
-        played = simulate(
-            index, user=user, k=k, searches=searches, max_rounds=ROUNDS, eyes=own, seed=0
-        )
-        rounds = np.array([outcome.rounds if outcome.found else np.inf for outcome in played])
-        found = [100 * np.mean(rounds <= limit) for limit in (3, 5, ROUNDS)]
-        rows.append([user, k, *found, float(np.median(rounds))])
-    columns = ["User", "Screen", "By round 3", "By round 5", f"By round {ROUNDS}", "Median rounds"]
+    eyes = _meaning(index)
+    weights = _learnt_weights(index, eyes, searches // 4 + 1)
+    users = {
+        "other-eyes": (eyes, None),
+        "other-eyes, with weights learnt from other searches": (eyes, weights),
+        "exact": (None, None),
+    }
+    rows = [[name, *_found(index, searches, *user)] for name, user in users.items()]
+    columns = ["User", "By round 3", "By round 5", f"By round {ROUNDS}", "Median rounds"]
     report.table("Targets found (%)", columns, rows)
-    report.target(f"Other eyes, {SCREEN} a screen: found by round 10 (%)", rows[0][4], at_least=75)
+    learnt = (f"{name} {weights[axes[0]]:.2f}" for name, axes in feature_groups(index).items())
+    report.note(f"The learnt weights are {', '.join(learnt)}.")
+    report.target(f"Other eyes: found by round {ROUNDS} (%)", rows[0][3], at_least=75)
     return report
+
+
+def _found(index: Index, searches: int, eyes: Any, weights: Any) -> list[Any]:
+    played = simulate(
+        index, k=SCREEN, searches=searches, max_rounds=ROUNDS, weights=weights, eyes=eyes, seed=0
+    )
+    rounds = np.array([outcome.rounds if outcome.found else np.inf for outcome in played])
+    return [*(100 * np.mean(rounds <= limit) for limit in (3, 5, ROUNDS)), np.median(rounds)]
+
+
+def _learnt_weights(index: Index, eyes: np.ndarray, searches: int) -> np.ndarray:
+    """The weights of the feature groups that make the new picks of finished searches likeliest."""
+    from scipy.optimize import minimize
+    from scipy.special import logsumexp
+
+    groups = np.array(
+        [np.isin(np.arange(index.dim), axes) for axes in feature_groups(index).values()]
+    )
+    rng, own, gaps = np.random.default_rng(1), Eyes(eyes, index.select()), []
+    for target in index.sample(searches, seed=rng).tolist():
+        rounds = []
+        with TargetSearch(index, k=SCREEN, seed=rng) as search:
+            for pick, _ in islice(user_picks(search, [target], exact, rng, own), ROUNDS - 1):
+                if pick in search.shown and len(search.shown) == SCREEN:
+                    vectors = index.get(np.append(pick, search.shown[search.shown != pick]))
+                    rounds.append(np.square(vectors - index.get(target)) @ groups.T)
+                search.pick(pick)
+            gaps += rounds if target in search.shown else []
+    squares = np.reshape(gaps, (-1, SCREEN, len(groups))).astype(np.float64)
+
+    def surprise(guess: np.ndarray) -> float:
+        appeal = -guess[0] * np.log(squares @ np.exp(guess[1:]) + 1e-12)
+        return float((logsumexp(appeal, axis=1) - appeal[:, 0]).sum() + guess[1:] @ guess[1:])
+
+    weights = np.exp(minimize(surprise, np.append(2.0, np.zeros(len(groups)))).x[1:])
+    return np.asarray(weights / weights.max() @ groups)
 
 
 def _meaning(index: Index) -> np.ndarray:

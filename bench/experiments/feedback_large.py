@@ -14,6 +14,7 @@ from rtree_engine.feedback import _posterior
 from rtree_engine.search import simulate
 
 GIVE_UP = 60
+USERS = ("exact", "slip")
 
 
 def run(settings: Settings) -> Report:
@@ -40,7 +41,7 @@ def run(settings: Settings) -> Report:
     rows = []
     for data in [base] if settings.quick else [base, datasets.t384()]:
         with engine.build(settings, data) as index:
-            rows += [_growth(settings, report, index, data, user) for user in ("exact", "slip")]
+            rows += [_growth(settings, report, index, data, user) for user in USERS]
     columns = [
         "Data",
         "User",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtree_engine import _arguments, _weights
-from rtree_engine._cores import cores
+from rtree_engine._cores import MAX_WORKERS, cores
 from rtree_engine._geometry.limits import is_ready
 from rtree_engine._query.batch import nearest_batch, nearest_on_threads
 from rtree_engine._query.nearest import Nearest
@@ -17,8 +17,6 @@ from rtree_engine._query.paging import Page, Result, paged
 from rtree_engine._query.radius import RadiusSearch
 from rtree_engine._storage.reader import Reader
 from rtree_engine.regions import Region, prepare
-
-MAX_WORKERS = 256
 
 
 class Neighbors(NamedTuple):
@@ -101,7 +99,7 @@ class DistanceOperators(ABC):
             raise ValueError(f"combine must be 'sum' or 'any', not {combine!r}")
         shares = None
         if point_weights is not None:
-            shares = _weights.vector(point_weights, "point_weights", len(rows))
+            shares = _arguments.amounts(point_weights, "point_weights", len(rows))
         k = _arguments.result_count(k)
         measure = _weights.metric(metric, weights, self._dim, combine == "any", shares)
         with self._reading() as reader:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import _arguments, _weights
+from rtree_engine import _arguments
 from rtree_engine._query.screens import padded
 
 Floats: TypeAlias = NDArray[np.float32]
@@ -110,7 +110,7 @@ class Evidence:
 def checked_weights(weights: ArrayLike | None, dim: int) -> Floats | None:
     if weights is None:
         return None
-    given = _weights.vector(weights, "weights", dim)
+    given = _arguments.amounts(weights, "weights", dim)
     if given.max() > 1:
         raise ValueError(f"weights must be scaled to at most 1, not {given.max()}")
     return given.astype(np.float32)

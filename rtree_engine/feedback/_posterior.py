@@ -12,7 +12,7 @@ from math import log, log2
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import _arguments, _weights
+from rtree_engine import _arguments
 from rtree_engine._operators import Operators
 from rtree_engine._query.tally import Tally
 from rtree_engine.feedback._evidence import CategoryModel, Evidence, Floats, Prepared, TargetModel
@@ -48,7 +48,7 @@ class Posterior:
         self._session, self._model, self._where = session, model, where
         self._k, self._seed = _arguments.integer(k, "k", 1), _arguments.seed(seed)
         prior = prior or {}
-        weights = _weights.vector(list(prior.values()), "prior", len(prior))
+        weights = _arguments.amounts(list(prior.values()), "prior", len(prior))
         if not weights.all():
             raise ValueError("prior weights must be positive; leave items out with where=")
         self._prior = session.ranks_of(list(prior)) - 1, np.log2(weights)
@@ -120,7 +120,7 @@ class Posterior:
             fewest *= 2
 
     def _swept(self) -> bool:
-        """Weigh every item by its code, if the index and the answer allow. Whether that sufficed."""
+        """Weigh the items by their codes, where those serve. Returns whether all are up to date."""
         if not self._answers or self._answers[-1][1] is not None:
             return False
         if isinstance(self._model, CategoryModel) or not self._session._header().code_dim:

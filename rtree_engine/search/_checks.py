@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import IdIn, Index, Session, _arguments, _weights
+from rtree_engine import IdIn, Index, Session, _arguments
 from rtree_engine.search._rounds import Ids
 
 
@@ -63,7 +63,7 @@ def _each_once(ids: Ids, present: Ids) -> Ids:
 
 def relevance(values: ArrayLike | None, count: int) -> NDArray[np.float64]:
     """Each pick's share of the centroid."""
-    shares = np.ones(count) if values is None else _weights.vector(values, "relevance", count)
+    shares = np.ones(count) if values is None else _arguments.amounts(values, "relevance", count)
     if not shares.all():
         raise ValueError("relevance must be positive")
     shares /= shares.max()
@@ -74,7 +74,7 @@ def relevance(values: ArrayLike | None, count: int) -> NDArray[np.float64]:
 def feature_weights(values: ArrayLike | None, dim: int) -> NDArray[np.float64] | None:
     if values is None:
         return None
-    weights = _weights.vector(values, "weights", dim)
+    weights = _arguments.amounts(values, "weights", dim)
     if not weights.any():
         raise ValueError("weights are all zero: at least one dimension must count")
     return weights
@@ -84,7 +84,7 @@ def prior(given: Mapping[int, float] | None, session: Session) -> tuple[Ids, NDA
     if not isinstance(given, Mapping | None):
         raise TypeError(f"prior must map ids to weights, not be a {type(given).__name__}")
     given = given or {}
-    weights = _weights.vector(list(given.values()), "prior", len(given))
+    weights = _arguments.amounts(list(given.values()), "prior", len(given))
     if not weights.all():
         raise ValueError("prior weights must be positive; leave items out with where=")
     ids = _arguments.ids(list(given), "prior's ids")

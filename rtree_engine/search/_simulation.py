@@ -49,10 +49,10 @@ def simulate(
     targets: Sequence[ArrayLike] | None = None,
     max_rounds: int | None = None,
     weights: ArrayLike | None = None,
-    eyes: ArrayLike | None = None,
     cold: bool = False,
     seed: _arguments.Seed = None,
     progress: Progress | None = None,
+    eyes: ArrayLike | None = None,
 ) -> list[Outcome]:
     """Play searches by one of `METHODS`, or "category", with one of `USERS`.
 
