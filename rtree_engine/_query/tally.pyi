@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 from rtree_engine._storage.reader import Reader
 
 _Floats: TypeAlias = NDArray[np.float32]
+Prepared: TypeAlias = tuple[_Floats, _Floats | None, int, int, float]
 
 class Tally:
     log_mass: _Floats
     weighed: NDArray[np.uint32]
-    scores: _Floats
+    scores: NDArray[np.int16]
     def __init__(
         self,
         log_mass: _Floats,
@@ -19,16 +20,11 @@ class Tally:
         users: _Floats | None = None,
         floors: tuple[float, float] = ...,
     ) -> None: ...
-    def sweep(
-        self,
-        reader: Reader,
-        answers: Sequence[tuple[_Floats, _Floats | None, int, int, float]],
-        exact_above: float,
-    ) -> None: ...
+    def guess(self, reader: Reader, answers: Sequence[Prepared]) -> None: ...
     def catch_up(
         self,
         reader: Reader,
-        answers: Sequence[tuple[_Floats, _Floats | None, int, int, float]],
+        answers: Sequence[Prepared],
         bar: float,
         ties: float,
         phase: float,

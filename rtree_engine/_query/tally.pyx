@@ -2,35 +2,28 @@
 
 1. Item r (by rank, from 0) has been weighed against the first `weighed[r]` answers.
 2. `log_mass[r]` sums up its scores at that point, and is -inf for an item that is out.
-3. Its row of `scores` means nothing while `weighed[r]` is 0.
+3. Its row of `scores` holds each model's score less that sum, then the leads, in 1/256 of a bit.
+4. While `weighed[r]` is 0 the row means nothing, and `log_mass[r]` is a guess, at most its prior.
 """
 
 import numpy as np
 
+from rtree_engine._query.outline import leaf_centres
+
 cimport cython
-from libc.math cimport INFINITY, sqrtf
-from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from rtree_engine._geometry.feedback cimport AnswerBlock, Ramp, UserModel
-from rtree_engine._geometry.kernels cimport GROUP_SLOTS, SQUARED_DISTANCE, Labels, simd
-from rtree_engine._query.code_scan cimport CodeScan, group_count, new_code_scan
-from rtree_engine._storage.page cimport ENTRY_ROOM, Page, damaged, leaf_slots
-from rtree_engine._storage.reader cimport NODE_PIN, Reader, Subtree, child_of
-from rtree_engine._tree.locate cimport leaf_at
+from rtree_engine._geometry.feedback cimport AnswerBlock, Ramp
+from rtree_engine._geometry.kernels cimport simd
+from rtree_engine._storage.page cimport ENTRY_ROOM, Page
+from rtree_engine._storage.reader cimport NODE_PIN, child_of
 
-cdef enum:
-    BLOCK = GROUP_SLOTS    # items weighed together
-
-# An estimate will do while its standard error is at most this share of the least squared distance.
-cdef float ROUGHEST = 0.03
-
-
-cdef struct Round:
-    const float* points
-    const float* weights
-    Py_ssize_t choices, picks, carried
-    float reach
+# How a leaf's centre is judged: it is only near its items, as if the user were vague.
+VAGUE_USER = (8, 0.05, 0)
+# A centre that has clearly failed three answers is not asked again.
+cdef float HOPELESS_BITS = -12
 
 
 @cython.final
@@ -40,13 +33,12 @@ cdef class Tally:
     For a category, `users` is None and `floors` are those of the positive and negative ramps.
     """
 
-    cdef readonly object log_mass, weighed, scores, start, users, floors, ranks_by_slot
-
     def __init__(self, log_mass, start, users=None, floors=(1, 1)):
         leads = 0 if users is None else np.count_nonzero(users[:, 2])
         self.log_mass, self.start, self.users, self.floors = log_mass, start, users, floors
+        self.log_prior = log_mass.copy()
         self.weighed = np.zeros(len(log_mass), np.uint32)
-        self.scores = np.empty((len(log_mass), len(start) + leads), np.float32)
+        self.scores = np.empty((len(log_mass), len(start) + leads), np.int16)
 
     def catch_up(self, Reader reader not None, answers, float bar, double ties, double phase,
                  float give_up):
@@ -60,47 +52,49 @@ cdef class Tally:
         with nogil:
             walk.visit(reader.root())
             walk.weigh_block()
-        return np.asarray(walk.current[:walk.current_count])
+        return np.array(walk.current[:walk.current_count])
 
-    def sweep(self, Reader reader not None, answers, float exact_above):
-        """Weigh the items that lack only the last answer, an unweighted pick of a target, by their
-        codes. Those above `exact_above`, or too near a choice for their codes, are read in full."""
-        if self.ranks_by_slot is None:
-            self.ranks_by_slot = ranks_by_slot(reader)
-        cdef Sweep sweep = Sweep(self, reader, answers, exact_above)
+    def guess(self, Reader reader not None, answers):
+        """Lower the items not yet weighed whose leaf's centre fits the answers badly.
+
+        Those that fit well stay level, so that the ones weighed next are a fair sample of them.
+        """
+        if self.leaves is None:
+            self.centres, self.leaf_ends = leaf_centres(reader)
+            users = None if self.users is None else np.array([VAGUE_USER], np.float32)
+            level, start = np.zeros(len(self.centres), np.float32), np.zeros(1, np.float32)
+            self.leaves = Tally(level, start, users, self.floors)
+        cdef Pass walk = Pass(self.leaves, reader, answers)
+        cdef const float[:, ::1] centres = self.centres
+        cdef const uint32_t[::1] ends = self.leaf_ends, weighed = self.weighed
+        cdef const float[::1] log_prior = self.log_prior
+        cdef float[::1] log_mass = self.log_mass
+        cdef Py_ssize_t leaf, rank, first = 0
+        cdef float fit
+        cdef uint32_t known = self.guessed
+        self.guessed = len(answers)
         with nogil:
-            sweep.run()
+            for leaf in range(ends.shape[0]):
+                if walk.log_mass[leaf] > HOPELESS_BITS:
+                    walk.take(leaf, &centres[leaf, 0])
+            walk.weigh_block()
+            for leaf in range(ends.shape[0]):
+                fit = min(walk.log_mass[leaf], 0)
+                for rank in range(first, ends[leaf] if walk.weighed[leaf] > known else 0):
+                    if not weighed[rank] and log_mass[rank] > -INFINITY:
+                        log_mass[rank] = log_prior[rank] + fit
+                first = ends[leaf]
 
 
 cdef class Pass:
     """Gathers vectors into blocks, which stay in the cache from answer to answer."""
-
-    cdef Reader reader
-    cdef float[::1] log_mass
-    cdef uint32_t[::1] weighed
-    cdef float[:, ::1] scores
-    cdef const float[::1] start
-    cdef const UserModel* users
-    cdef float floor, negative_floor
-    cdef unsigned char[::1] round_bytes
-    cdef Round* rounds
-    cdef uint32_t round_count
-    cdef float bar, give_up
-    cdef double ties, credit
-    cdef int64_t[::1] current
-    cdef Py_ssize_t current_count
-    # The block: its items' ranks and vectors, and room for their distances and scores.
-    cdef int filled
-    cdef uint32_t[BLOCK] ranks
-    cdef float[:, ::1] vectors, distances, columns
-    cdef float[::1] scratch
 
     def __init__(self, Tally tally, Reader reader, answers):
         cdef const float[:, ::1] matrix
         cdef const float[::1] weights
         cdef Round* answer
         self.reader, self.start = reader, tally.start
-        reader.scanning = True
+        self.log_prior, reader.scanning = tally.log_prior, True
         self.log_mass, self.weighed, self.scores = tally.log_mass, tally.weighed, tally.scores
         self.floor, self.negative_floor = tally.floors
         if tally.users is not None:
@@ -116,7 +110,7 @@ cdef class Pass:
             self.round_count += 1
             most = max(most, matrix.shape[0])
         self.give_up = -INFINITY
-        self.current = np.empty(reader.header.items, np.int64)
+        self.current = np.empty(len(tally.log_mass) + 1, np.int64)
         self.vectors = np.zeros((BLOCK, (reader.layout.dim + 15) & ~15), np.float32)
         self.distances = np.zeros((most, BLOCK), np.float32)
         self.columns = np.zeros((self.scores.shape[1] + 1, BLOCK), np.float32)
@@ -186,16 +180,21 @@ cdef class Pass:
 
     cdef void load(self, const uint32_t* ranks, int count, bint new) noexcept nogil:
         cdef Py_ssize_t row, item, rows = self.scores.shape[1], models = self.start.shape[0]
-        cdef const float* scores = &self.scores[0, 0]
-        cdef const float* log_mass = &self.log_mass[0]
+        cdef const int16_t* scores = &self.scores[0, 0]
+        cdef const float* masses = &self.log_prior[0] if new else &self.log_mass[0]
+        cdef float* mass = &self.columns[rows, 0]
         cdef float* column
+        for item in range(count):
+            mass[item] = masses[ranks[item]]
         for row in range(rows):
             column = &self.columns[row, 0]
-            for item in range(count):
-                if not new:
-                    column[item] = scores[ranks[item] * rows + row]
-                else:
-                    column[item] = log_mass[ranks[item]] + self.start[row] if row < models else 0
+            if new:
+                self.columns[row, :] = self.start[row] if row < models else 0
+            else:
+                for item in range(count):
+                    column[item] = scores[ranks[item] * rows + row] * <float>(1 / 256.0)
+            for item in range(count if row < models else 0):
+                column[item] += mass[item]
 
     cdef int measure(self, const Round* answer, const float** rows, int count) except -1 nogil:
         cdef int dim = self.reader.layout.dim
@@ -229,102 +228,18 @@ cdef class Pass:
         self.store(ranks, count, number + 1)
 
     cdef void store(self, const uint32_t* ranks, int count, uint32_t weighed) noexcept nogil:
-        cdef Py_ssize_t row, item, rows = self.scores.shape[1]
-        cdef const float* columns = &self.columns[0, 0]
-        cdef float* scores
+        cdef Py_ssize_t row, item, rows = self.scores.shape[1], models = self.start.shape[0]
+        cdef int16_t* scores = &self.scores[0, 0]
+        cdef const float* mass = &self.columns[rows, 0]
+        cdef const float* column
+        cdef int32_t[BLOCK] fixed
+        cdef float bits, share
+        for row in range(rows):
+            column, share = &self.columns[row, 0], row < models
+            for item in range(count):  # raised by 128, so that truncation rounds to the nearest
+                bits = max(column[item] - share * mass[item], <float>-127)
+                fixed[item] = <int32_t>(bits * 256 + <float>32768.5) - 32768
+            for item in range(count):
+                scores[ranks[item] * rows + row] = fixed[item]
         for item in range(count):
-            scores = &self.scores[ranks[item], 0]
-            for row in range(rows):
-                scores[row] = columns[row * BLOCK + item]
-            self.log_mass[ranks[item]] = columns[rows * BLOCK + item]
-            self.weighed[ranks[item]] = weighed
-
-
-@cython.final
-cdef class Sweep(Pass):
-    cdef CodeScan scan
-    cdef const int64_t[::1] ranks_by_slot
-    cdef int32_t[:, ::1] dots
-    cdef float[:, ::1] blunted
-    cdef float exact_above, error_unit
-
-    def __init__(self, Tally tally, Reader reader, answers, float exact_above):
-        Pass.__init__(self, tally, reader, answers)
-        cdef const Round* answer = &self.rounds[self.round_count - 1]
-        cdef int choice
-        self.ranks_by_slot, self.exact_above = tally.ranks_by_slot, exact_above
-        self.dots, self.blunted = np.zeros((answer.choices, BLOCK), np.int32), tally.users.copy()
-        self.scan = new_code_scan(reader.header, answer.choices)
-        for choice in range(answer.choices):
-            self.scan.aim(choice, answer.points + choice * self.vectors.shape[1], SQUARED_DISTANCE)
-            self.error_unit = max(self.error_unit, self.scan.aims[choice].size)
-        self.error_unit *= 2 / sqrtf(reader.layout.dim)
-
-    cdef int run(self) except -1 nogil:
-        cdef uint32_t[BLOCK] slots
-        cdef uint32_t group, slot
-        for group in range(group_count(self.reader)):
-            for slot in slots[:self.weigh_group(group, slots)]:
-                self.take(self.ranks_by_slot[slot], self.reader.slot_vector(slot))
-        return self.weigh_block()
-
-    cdef int weigh_group(self, uint32_t group, uint32_t* left_over) except -1 nogil:
-        """Weigh the items whose estimates will do. Lists the others' slots, and counts them."""
-        cdef const Labels* labels = self.scan.read_group(self.reader, group, &self.dots[0, 0])
-        cdef float[BLOCK] least
-        cdef uint32_t[BLOCK] ranks
-        cdef int[BLOCK] places
-        cdef int choice, place, item, count = 0, left = 0
-        cdef int64_t rank
-        cdef float error, roughness = 0
-        cdef float* row
-        for place in range(BLOCK):
-            least[place] = INFINITY
-        for choice in range(self.scan.count):
-            row = &self.distances[choice, 0]
-            simd.code_estimates(&self.dots[choice, 0], labels, self.scan.aims + choice, row)
-            for place in range(BLOCK):
-                least[place] = min(least[place], row[place])
-        for place in range(BLOCK):
-            rank = self.ranks_by_slot[group * BLOCK + place]
-            if rank < 0 or self.weighed[rank] != self.round_count - 1:
-                continue
-            error = self.error_unit * labels.radii[place] * labels.errors[place]
-            if self.log_mass[rank] > self.exact_above or not error < ROUGHEST * least[place]:
-                left_over[left] = group * BLOCK + place
-                left += self.log_mass[rank] > -INFINITY
-            elif self.log_mass[rank] > -INFINITY:
-                ranks[count], places[count] = rank, place
-                roughness += error / least[place]
-                count += 1
-        if count < BLOCK:
-            for choice in range(self.scan.count):
-                row = &self.distances[choice, 0]
-                for item in range(count):
-                    row[item] = row[places[item]]
-        if count:
-            # Noise in the estimates is as if the user could tell apart no finer than this.
-            for item in range(self.blunted.shape[0]):
-                self.blunted[item, 0] = min(self.users[item].sharpness, 2.4 * count / roughness)
-            self.weigh(self.round_count - 1, <const UserModel*>&self.blunted[0, 0], ranks, count)
-        return left
-
-
-cdef object ranks_by_slot(Reader reader):
-    """The rank of the item in each slot of a wide index's groups, or -1."""
-    cdef int64_t[::1] ranks = np.full(<int64_t>group_count(reader) * BLOCK, -1, np.int64)
-    cdef uint32_t slot, entry, rank = 0
-    cdef Subtree subtree
-    cdef const Page* leaf
-    with nogil:
-        while rank < reader.header.items:
-            subtree = reader.root()
-            leaf = leaf_at(reader, rank, &subtree)
-            reader.allow_interrupt(1)
-            for entry in range(subtree.items):
-                slot = leaf_slots(leaf)[entry]
-                if slot >= reader.header.slots:
-                    damaged(subtree.page, "names a vector slot that does not exist")
-                ranks[slot] = rank + entry
-            rank += subtree.items
-    return np.asarray(ranks)
+            self.log_mass[ranks[item]], self.weighed[ranks[item]] = mass[item], weighed

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from rtree_engine import _arguments
 from rtree_engine._operators import Operators
+from rtree_engine._query.outline import ranks_by_slot
+from rtree_engine._query.sweep import sweep
 from rtree_engine._query.tally import Tally
 from rtree_engine.feedback._evidence import CategoryModel, Evidence, Floats, Prepared, TargetModel
 from rtree_engine.feedback._sampling import Candidates, representatives
@@ -21,6 +23,8 @@ from rtree_engine.regions import IdIn, Region
 
 # So many items cost a few milliseconds, and a round never weighs fewer.
 FEWEST_WEIGHED = 16_384
+# Where the leaves' boxes show which items are worth weighing, the greater of these is enough.
+GUIDED_SHARE, GUIDED_ITEMS = 0.04, 250_000
 # Items that hold less than this share of the mass between them can wait.
 NEGLIGIBLE = 0.02
 # An item that falls so many bits under the bar while catching up is left where it is.
@@ -32,7 +36,7 @@ POLL = 16_384
 
 
 class Posterior:
-    """Made by `Session.posterior`. It holds 16 to 40 bytes for each item of the snapshot."""
+    """Made by `Session.posterior`. It holds 15 to 45 bytes for each item of the snapshot."""
 
     def __init__(
         self,
@@ -52,6 +56,10 @@ class Posterior:
         if not weights.all():
             raise ValueError("prior weights must be positive; leave items out with where=")
         self._prior = session.ranks_of(list(prior)) - 1, np.log2(weights)
+        header = session._header()
+        self._has_codes = header.code_dim > 0
+        self._has_boxes = header.key_dim == header.dim and header.height > 1
+        self._ranks: NDArray[np.int64] | None = None
         self._known: list[Evidence] | None = None
         self._reset()
 
@@ -108,6 +116,9 @@ class Posterior:
         phase = np.random.default_rng([self._seed, len(self._answers), 0]).random()
         if self._left > FEWEST_WEIGHED and self._swept():
             return
+        if self._left > FEWEST_WEIGHED and self._has_boxes:
+            with self._session._reading() as reader:
+                self._tally.guess(reader, self._answers)
         fewest = FEWEST_WEIGHED
         while True:
             bar, ties = self._bar(fewest)
@@ -123,11 +134,14 @@ class Posterior:
         """Weigh the items by their codes, where those serve. Returns whether all are up to date."""
         if not self._answers or self._answers[-1][1] is not None:
             return False
-        if isinstance(self._model, CategoryModel) or not self._session._header().code_dim:
+        if isinstance(self._model, CategoryModel) or not self._has_codes:
             return False
         tally, poll = self._tally, self._poll()
         with self._session._reading() as reader:
-            tally.sweep(reader, self._answers, poll[len(poll) * READ_IN_FULL // self._left])
+            if self._ranks is None:
+                self._ranks = ranks_by_slot(reader)
+            heavy = poll[len(poll) * READ_IN_FULL // self._left]
+            sweep(tally, reader, self._answers, self._ranks, heavy)
         inside = tally.log_mass > -np.inf
         self._current = np.flatnonzero(inside & (tally.weighed == len(self._answers)))
         return len(self._current) == self._left
@@ -141,7 +155,10 @@ class Posterior:
         poll = self._poll()
         mass = np.cumsum(self._mass(poll, float(poll[0])), dtype=np.float64)
         enough = (np.searchsorted(mass, (1 - NEGLIGIBLE) * mass[-1]) + 1) / len(poll)
-        place = max(min(enough, 1 / max(rounds - 2, 1)), fewest / self._left) * len(poll)
+        most = 1 / max(rounds - 2, 1)
+        if self._has_boxes:
+            most = min(most, max(GUIDED_SHARE, GUIDED_ITEMS / self._left))
+        place = max(min(enough, most), fewest / self._left) * len(poll)
         bar = poll[min(int(place), len(poll) - 1)]
         return float(bar), (place - int((poll > bar).sum())) / int((poll == bar).sum())
 
@@ -199,7 +216,7 @@ class Posterior:
         sharpness, _, steady, prior = np.array(self._model.users, np.float32).T
         if not self._answers:
             return zeros + np.exp2(prior @ np.log2(sharpness) / prior.sum()), zeros
-        scores, leads = np.hsplit(self._tally.scores[ranks], [len(prior)])
+        scores, leads = np.hsplit(self._tally.scores[ranks] / np.float32(256), [len(prior)])
         belief = np.exp2(np.maximum(scores - scores.max(axis=1, keepdims=True), -60))
         belief /= belief.sum(axis=1, keepdims=True)
         return np.exp2(belief @ np.log2(sharpness)), (belief[:, steady > 0] * leads).sum(axis=1)

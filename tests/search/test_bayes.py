@@ -83,7 +83,7 @@ def test_memory_does_not_grow_with_the_rounds(build):
             held, _ = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert held / len(index) < 50
+    assert held / len(index) < 40
 
 
 def test_an_interrupted_round_loses_nothing(index, monkeypatch):

@@ -75,6 +75,7 @@ def test_codes_weigh_nearly_as_the_vectors_do_and_a_tight_clump_is_read_in_full(
     index = build(vectors)
     spread, clump = played(range(500, 508)), played(range(8))
     monkeypatch.setattr(_posterior, "FEWEST_WEIGHED", 40)
+    monkeypatch.setattr(_posterior, "READ_IN_FULL", 0)
     assert 1e-3 < np.abs(played(range(500, 508)) - spread).sum() < 0.2
     within = played(range(8))[:200]
     assert within / within.sum() == pytest.approx(clump[:200] / clump[:200].sum(), rel=1e-3)
