@@ -123,7 +123,7 @@ def visit(browser):
 
         def open_tab(url, **options):
             page = stack.enter_context(browser.new_context(**options)).new_page()
-            page.on("pageerror", faults.append)
+            page.on("pageerror", lambda error: faults.append(error))
             page.on("console", note_breach)
             page.route("**/api/searches", add_seed)
             page.goto(url)
