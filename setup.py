@@ -1,5 +1,6 @@
 """Compiles every Cython module in the package; the rest of the build is in pyproject.toml."""
 
+import multiprocessing
 import os
 import shlex
 from pathlib import Path
@@ -17,6 +18,10 @@ FLAGS += shlex.split(os.environ.get("CFLAGS", ""))
 
 # Cython's memoryview support goes in one module instead of in each, which halves the build.
 SHARED = "rtree_engine._cython_shared"
+
+CORES = os.cpu_count() or 1
+# Cython's workers would run this file again wherever processes are not forked.
+FORKS = multiprocessing.get_all_start_methods()[0] == "fork"
 
 DIRECTIVES = {
     "language_level": 3,
@@ -44,8 +49,9 @@ setup(
         [Extension(SHARED, ["build/cython/_cython_shared.c"], extra_compile_args=FLAGS)]
         + [extension(source) for source in sorted(PACKAGE.rglob("*.pyx"))],
         build_dir="build/cython",
+        nthreads=CORES if FORKS else 0,
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED,
     ),
-    options={"build_ext": {"parallel": os.cpu_count() or 1}},
+    options={"build_ext": {"parallel": CORES}},
 )
