@@ -3,7 +3,7 @@
 PYTHON ?= python3
 COMPILED := $(shell find rtree_engine -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test test-minimum lint bench soak fuzz check-models clean
+.PHONY: demo test test-minimum test-newest test-aarch64 lint wheel bench soak fuzz check-models clean
 
 demo: .venv/demo.installed
 	.venv/bin/python -m bench.demo
@@ -14,6 +14,15 @@ test: .venv/dev.installed
 # The same tests, in an environment of its own with every dependency at its lower bound.
 test-minimum:
 	PYTHON=$(PYTHON) .ci/test-minimum -n auto $(ARGS)
+
+test-newest:
+	.ci/test-newest $(ARGS)
+
+test-aarch64: .venv/dev.installed
+	.ci/test-aarch64 $(ARGS)
+
+wheel: .venv/dev.installed
+	.ci/check-wheel dist
 
 lint: .venv/dev.installed
 	.venv/bin/ruff check .
@@ -51,6 +60,7 @@ clean:
 	find rtree_engine -name '*.so' -delete
 
 .venv/%.installed: pyproject.toml setup.py $(COMPILED)
+	@echo "Installing into .venv and compiling the engine: about two minutes on two cores."
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
 	.venv/bin/pip install --quiet --no-compile --editable ".[$*]"
 	touch $@

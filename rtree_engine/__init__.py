@@ -9,7 +9,7 @@ from rtree_engine.index import Index
 from rtree_engine.regions import Ball, Box, Cell, IdIn, IdNotIn, Region
 from rtree_engine.session import Session
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Attr",
