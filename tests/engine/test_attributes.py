@@ -197,14 +197,17 @@ def test_the_longest_text_and_the_most_attributes(build):
     assert index.select(Attr("text") == columns["text"][1]).tolist() == [1]
 
 
-def test_attributes_follow_wide_items_through_a_new_basis(tmp_path, rng):
-    vectors, ids = oracle.random_vectors(rng, "normal", 600, 70), np.arange(600)
-    with Index.create(tmp_path / "index", 70) as index:
+@pytest.mark.parametrize("dim", [3, 70])
+def test_postings_follow_vectors_through_a_new_basis_and_compaction(tmp_path, rng, dim):
+    vectors, ids = oracle.random_vectors(rng, "normal", 600, dim), np.arange(600)
+    drawn = oracle.Drawn(Attr("n") == 7, ids % 50 == 7)
+    with Index.create(tmp_path / "index", dim) as index:
         for part in np.array_split(ids, 3):
-            index.insert(vectors[part], attributes={"n": part % 50})
-        drawn = oracle.Drawn(Attr("n") == 7, ids % 50 == 7)
-        oracle.assert_knn(index, vectors, ids, vectors[0], 5, drawn)
-        assert index.check() == []
+            index.insert(vectors[part], attributes={"n": np.ma.masked_equal(part % 50, 8)})
+        for _ in range(2):
+            oracle.assert_knn(index, vectors, ids, vectors[0], 5, drawn)
+            assert index.check() == []
+            index.compact()
 
 
 def test_pages_are_given_back(build, rng):
