@@ -20,7 +20,6 @@ cimport cython
 from libc.stdint cimport UINT64_MAX
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
-from posix.stdlib cimport posix_memalign
 
 from rtree_engine._storage.page cimport CODES, PAGE_BYTES, kind_by_number
 
@@ -28,6 +27,7 @@ from rtree_engine._storage.page cimport CODES, PAGE_BYTES, kind_by_number
 cdef extern from * nogil:
     """
     #include <pthread.h>
+    #include <stdlib.h>
     #include <sys/mman.h>
 
     /* One for all pools, so that a fork can wait for it. */
@@ -36,31 +36,45 @@ cdef extern from * nogil:
     static void unlock_pools(void) { pthread_mutex_unlock(&pools_mutex); }
     #define guard_forks() pthread_atfork(lock_pools, unlock_pools, unlock_pools)
 
-    #ifdef MADV_HUGEPAGE
-    #define prefer_huge_pages(start, size) madvise(start, size, MADV_HUGEPAGE)
-    #else
-    #define prefer_huge_pages(start, size) ((void)0)
-    #endif
-
     /* A chunk is 2 MB, one huge page, so that a query's pages share a few TLB entries. Under
      * AddressSanitizer each frame is an allocation of its own, so that any overrun is seen. */
     #ifdef __SANITIZE_ADDRESS__
     enum { CHUNK_FRAMES = 1, FRAME_BYTES = 4072 };
+    #define new_chunk(huge) ((char *)malloc(FRAME_BYTES))
+    #define free_chunk free
     #else
-    enum { CHUNK_FRAMES = 512, FRAME_BYTES = 4096 };
+    enum { CHUNK_FRAMES = 512, FRAME_BYTES = 4096, CHUNK_BYTES = CHUNK_FRAMES * FRAME_BYTES };
+
+    /* Mapped afresh, since memory that malloc hands out again stays in small pages. */
+    static char *new_chunk(int huge)
+    {
+        const int access = PROT_READ | PROT_WRITE;
+        char *room = mmap(0, 2 * CHUNK_BYTES, access, MAP_PRIVATE | MAP_ANON, -1, 0);
+        if (room == MAP_FAILED)
+            return 0;
+        const size_t before = CHUNK_BYTES - (size_t)room % CHUNK_BYTES;
+        munmap(room, before);
+        if (before < CHUNK_BYTES)
+            munmap(room + before + CHUNK_BYTES, CHUNK_BYTES - before);
+    #ifdef MADV_HUGEPAGE
+        madvise(room + before, CHUNK_BYTES, huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+    #endif
+        return room + before;
+    }
+    #define free_chunk(chunk) munmap(chunk, CHUNK_BYTES)
     #endif
     """
     enum:
         CHUNK_FRAMES
         FRAME_BYTES
-    void prefer_huge_pages(void* start, size_t size)
+    char* new_chunk(bint huge)
+    void free_chunk(char* chunk)
     void lock "lock_pools"()
     void unlock "unlock_pools"()
     int guard_forks()
 
 
 cdef enum:
-    HUGE_PAGE = 1 << 21
     MOST_FRAMES = 1 << 24
     UNCODED_SHARE = 16    # codes leave the rest 1/16 of a full pool, so a victim is never far off
 
@@ -110,7 +124,7 @@ cdef class Pool:
         cdef uint32_t index
         for index in range(self.used):
             if index % CHUNK_FRAMES == 0:
-                free(self.table.frames[index + 1].data)
+                free_chunk(self.table.frames[index + 1].data)
         free(self.table.frames)
         free(self.table.buckets)
 
@@ -325,15 +339,13 @@ cdef class Pool:
     cdef void _grow(self) noexcept nogil:
         """Free one more frame, unless there is no memory for it."""
         cdef Frame* frame = self.table.frames + self.used + 1
-        cdef uint32_t left = self.capacity - self.used
-        cdef size_t size = <size_t>FRAME_BYTES * min(<uint32_t>CHUNK_FRAMES, left)
         # The first chunk stays in small pages, so that a small index takes little memory.
-        cdef bint huge = self.used and size == HUGE_PAGE
+        cdef bint huge = self.used and self.capacity - self.used >= <uint32_t>CHUNK_FRAMES
         if self.used % CHUNK_FRAMES:
             frame.data = (frame - 1).data + FRAME_BYTES
-        elif posix_memalign(<void**>&frame.data, size if huge else 4096, size):
-            return
-        elif huge:
-            prefer_huge_pages(frame.data, size)
+        else:
+            frame.data = new_chunk(huge)
+            if not frame.data:
+                return
         self.used += 1
         self._free(self.used)
