@@ -14,6 +14,12 @@ from rtree_engine._storage.pool cimport Frame, Table, atomic_store, bucket, find
 from rtree_engine._storage.reader cimport IDS_PIN, __builtin_prefetch
 from rtree_engine._values.entries cimport no_slot
 
+cdef extern from * nogil:
+    """
+    #define rtree_keep_call() __asm__ volatile("")
+    """
+    void keep_call "rtree_keep_call"()    # GCC drops calls to a function that only prefetches
+
 cdef enum:
     MOST_PIECES = 512
 
@@ -28,6 +34,7 @@ cdef void fetch_frames(Reader reader, const Candidate* items, int count) noexcep
     """Start bringing in the pool's entries for the first and last pages of these vectors."""
     cdef uint64_t position, dim = reader.layout.dim
     cdef int item
+    keep_call()
     for item in range(count):
         position = items[item].slot * dim
         __builtin_prefetch(bucket(&reader.pool.table, vector_page_number(position // PAGE_FLOATS)))
