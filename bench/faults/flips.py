@@ -18,7 +18,7 @@ from rtree_engine._recovery.walk import FreeList
 OURS, LMDBS, FREE = PLACES = ("our pages", "LMDB's pages", "free pages")
 RIGHT, ERROR, CRASH, WRONG = RESULTS = ("right", "clean error", "crash", "wrong")
 
-_ITEMS = {"narrow": 500, "wide": 300}
+_ITEMS = {"narrow": 300, "wide": 160}
 _HANG_SECONDS = 60
 
 
