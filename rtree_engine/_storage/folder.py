@@ -165,7 +165,7 @@ class Folder:
                 _writing_threads.pop(writer, None)
 
     def overtaken(self) -> OSError:
-        reason = f"another writer got in, as {WRITE_LOCK} was deleted: this write was not applied"
+        reason = f"another writer got in (was {WRITE_LOCK} deleted?): this write was not applied"
         return OSError(errno.EBUSY, reason, str(self.path))
 
     @contextmanager
