@@ -77,7 +77,7 @@ def _check_place(args: argparse.Namespace) -> None:
         reason = "an index is already there; extend it with 'add', or delete it first"
     elif holds_shards(args.index):
         reason = "a sharded index is already there; delete it first"
-    elif holds_other_files(args.index, (SHARDS, WORK) if wants_cluster(args) else INDEX_FILES):
+    elif holds_other_files(args.index, INDEX_FILES + (SHARDS, WORK) * wants_cluster(args)):
         reason = "it holds other files, and an index needs a folder of its own; name a new one"
     else:
         return

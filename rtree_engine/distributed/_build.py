@@ -38,7 +38,7 @@ def build(
         if table.headings:
             records = table_record(table.headings) | records
         types = types_with({}, table)
-        shards = shards or folder.planned(max(len(cluster.threads()), fewest_shards(table)))
+        shards = shards or max(folder.planned(len(cluster.threads())), fewest_shards(table))
         parts = table.cut(max(1, min(shards, table.count)))
         made = cluster.run(
             "write", list(map(Writer(folder.path, work, types).new_shard, parts)), progress

@@ -4,6 +4,7 @@ import pickle
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,7 +16,7 @@ from rtree_engine._extras import needs_extra
 from rtree_engine._progress import Progress
 from rtree_engine.distributed._manifest import Manifest, Shard
 from rtree_engine.distributed._placement import dealt, place
-from rtree_engine.distributed._warm import Errand, Traffic, Visit, answer
+from rtree_engine.distributed._warm import LEAST_POOL_PAGES, Errand, Traffic, Visit, answer
 
 T = TypeVar("T")
 #: A `dask.distributed.Client`.
@@ -23,7 +24,6 @@ Client = Any
 
 LOOPBACK = "127.0.0.1"
 ROSTER_SECONDS = 1.0  # how long the list of workers is believed
-LEAST_POOL_PAGES = 64
 
 _EXPECTED = (ValueError, TypeError, LookupError, OSError, CorruptIndexError, FormatVersionError)
 
@@ -37,10 +37,12 @@ def require_dask() -> None:
 def local_client(workers: int, *, threads: int = 0, processes: bool = True) -> Iterator[Client]:
     """A cluster on this machine that listens only on loopback, by default with a thread a core."""
     require_dask()
+    import dask
     import distributed
 
     workers = min(workers, cores())
     with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),  # only a dashboard reads it
         distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=threads or cores() // workers,
@@ -85,6 +87,19 @@ def _result(outcome: Any) -> Any:
     return outcome
 
 
+@contextmanager
+def _explained(subject_of: Callable[[str], str]) -> Iterator[None]:
+    """Turn the failures that Dask cannot get over into errors that say what happened."""
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except KilledWorker as error:
+        raise OSError(f"one worker after another died on {subject_of(error.task)}") from error
+    except CancelledError as error:
+        raise ConnectionError("the scheduler has gone, or the work was cancelled") from error
+
+
 class Cluster:
     def __init__(self, client: Client, root: Path, pool_pages: int) -> None:
         require_dask()
@@ -122,12 +137,13 @@ class Cluster:
             by_worker[homes[shard][0]].append(shard)
         groups, futures = [], []
         for worker, own in by_worker.items():
-            near = {"workers": [worker], "allow_other_workers": True} if worker else {}
             for group in dealt(own, threads[worker] if worker else len(own)):
                 pools = [(shard, homes[shard][1]) for shard in group]
                 call = Call(answer, Errand(self.root, pools, self.pool_pages, pickled))
                 groups.append(group)
-                futures.append(self.client.submit(call, key=_key("query"), priority=1, **near))
+                futures.append(
+                    self.client.submit(call, key=_key("query"), priority=1, **_near(worker))
+                )
         answers: dict[Shard, T] = {}
         for group, outcome in zip(groups, self._gather(futures, groups), strict=True):
             found, pages = _result(outcome)
@@ -142,14 +158,17 @@ class Cluster:
         return self.finish([self.client.submit(call, key=_key(name)) for call in calls], progress)
 
     def tell_all(self, function: Callable[..., object], *arguments: Any) -> None:
-        """Have each worker run this, without waiting for it."""
-        from distributed import fire_and_forget
+        """Have each worker run this. A busy one is not waited for, and runs it later."""
+        from distributed import fire_and_forget, wait
 
+        call, futures = Call(function, *arguments), []
         for worker in self.threads():
-            near = {"workers": [worker], "allow_other_workers": True}
-            fire_and_forget(
-                self.client.submit(Call(function, *arguments), key=_key("tell"), **near)
-            )
+            futures.append(self.client.submit(call, key=_key("tell"), **_near(worker)))
+        with self.client.as_current():
+            try:
+                wait(futures, timeout=0.5)
+            except TimeoutError:
+                fire_and_forget(futures)
 
     def finish(self, futures: list[Any], progress: Progress | None = None) -> list[Any]:
         """The futures' results. The first error cancels the rest."""
@@ -160,7 +179,9 @@ class Cluster:
             if progress:
                 progress(0, len(futures))
             for future in as_completed(futures, loop=self.client.loop):
-                results[future.key] = _result(future.result())
+                with _explained(lambda key: "one part of the work, perhaps for lack of memory"):
+                    results[future.key] = _result(future.result())
+                future.release()  # or Dask would do it again if its worker died
                 if progress:
                     progress(len(results), len(futures))
             return [results[future.key] for future in futures]
@@ -169,14 +190,12 @@ class Cluster:
                 future.release()
 
     def _gather(self, futures: list[Any], groups: list[list[Shard]]) -> list[Any]:
-        from distributed import KilledWorker
+        def shards_of(key: str) -> str:
+            group = groups[[future.key for future in futures].index(key)]
+            return "the shard " + " or ".join(shard.name for shard in group)
 
-        try:
+        with _explained(shards_of):
             return list(self.client.gather(futures))
-        except KilledWorker as error:
-            group = groups[[future.key for future in futures].index(error.task)]
-            names = " or ".join(shard.name for shard in group)
-            raise OSError(f"one worker after another died on the shard {names}") from error
 
     def _homes(
         self, manifest: Manifest, threads: dict[str, int]
@@ -198,3 +217,7 @@ class Cluster:
 
 def _key(name: str) -> str:
     return f"rtree-{name}-{uuid4().hex}"
+
+
+def _near(worker: str | None) -> dict[str, object]:
+    return {"workers": [worker], "allow_other_workers": True} if worker else {}

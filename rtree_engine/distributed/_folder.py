@@ -24,6 +24,7 @@ MANIFEST = "manifest.json"
 SHARDS = "shards"
 WORK = "work"
 _PLAN = "plan"
+_OURS = "[0-9a-f]" * 32  # the name of a shard, or of a writer's folder
 
 
 def holds_shards(path: Path) -> bool:
@@ -74,7 +75,7 @@ class SharedFolder:
             raise FileExistsError(f"{self.path} is a file, and an index is a folder")
         # Clearing up after a build must never delete what somebody else put there.
         for entry in (*self.path.glob(f"{SHARDS}/*"), *self.path.glob(f"{WORK}/*")):
-            if not entry.match("[0-9a-f]" * 32) and entry.name != _PLAN:
+            if not entry.match(_OURS) and entry.name != _PLAN:
                 raise FileExistsError(f"{entry} is in the way: an index needs a folder of its own")
 
     @contextmanager
@@ -95,16 +96,16 @@ class SharedFolder:
                     for folder in created:
                         folder.rmdir()
 
-    def planned(self, shards: int) -> int:
-        """The number of shards that an unfinished build chose, or else this one.
+    def planned(self, workers: int) -> int:
+        """The number of workers that an unfinished build began with, or else this one.
 
         A build that is run again on fewer workers must cut the items as before to reuse any.
         """
         plan = self.path / WORK / _PLAN
         with suppress(FileNotFoundError, ValueError):
-            return max(1, int(plan.read_text()))
-        plan.write_text(str(shards))
-        return shards
+            return int(plan.read_text())
+        plan.write_text(str(workers))
+        return workers
 
     def publish(self, work: Path, base: Manifest | None, new: Manifest) -> bool:
         """Replace `base` by `new`. Returns False if another writer has replaced it first."""
@@ -129,14 +130,21 @@ class SharedFolder:
 
     def prune(self) -> int:
         """Delete the shards that the manifest does not name, and return how many."""
-        found = list((self.path / SHARDS).iterdir())
+        found = list(self.path.glob(f"{SHARDS}/{_OURS}"))
         # Writers go first, so that none can publish a shard that is about to be deleted.
+        (self.path / WORK).mkdir(exist_ok=True)
         (self.path / WORK / _PLAN).unlink(missing_ok=True)
-        for work in self.path.glob(f"{WORK}/*"):
-            with suppress(FileNotFoundError):
-                shutil.rmtree(work.rename(work.with_name(uuid4().hex)), ignore_errors=True)
+        doomed = self._set_aside(list(self.path.glob(f"{WORK}/{_OURS}")))
         named = {shard.name for shard in self.read().shards}
-        unused = [folder for folder in found if folder.is_dir() and folder.name not in named]
-        for folder in unused:
+        unused = self._set_aside([folder for folder in found if folder.name not in named])
+        for folder in (*doomed, *unused):
             shutil.rmtree(folder, ignore_errors=True)
         return len(unused)
+
+    def _set_aside(self, folders: list[Path]) -> list[Path]:
+        """Renaming is quick and all or nothing, as deleting is not."""
+        moved = []
+        for folder in folders:
+            with suppress(FileNotFoundError):
+                moved.append(folder.rename(self.path / WORK / uuid4().hex))
+        return moved

@@ -8,6 +8,7 @@ import atexit
 import threading
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -71,9 +72,9 @@ class ShardedPosterior:
         return merge_candidates(list(parts.values()), count, setup.k, rng)  # type: ignore[arg-type]
 
     def release(self) -> None:
-        """Tell the workers to forget it. It is not waited for, and they do so in time anyway."""
+        """Tell the workers to forget it. If that fails, they do so in time anyway."""
         if self._started:
-            with suppress(OSError):
+            with suppress(OSError, CancelledError):
                 self._session._cluster.tell_all(_forget, self._search)
 
 

@@ -40,14 +40,21 @@ def scratch() -> Iterator[Path]:
 
 
 @contextmanager
-def blamed_on(folder: Path) -> Iterator[None]:
-    """Put the shard's name to whatever goes wrong with its file."""
+def damage_blamed_on(folder: Path) -> Iterator[None]:
     try:
         yield
     except DamagedShardsError:
         raise
     except CorruptIndexError as error:
         raise _damaged(folder, error.args[0]) from error
+
+
+@contextmanager
+def blamed_on(folder: Path) -> Iterator[None]:
+    """Put the shard's name to whatever goes wrong with its file."""
+    try:
+        with damage_blamed_on(folder):
+            yield
     except FormatVersionError as error:
         raise FormatVersionError(f"the shard {folder}: {error}") from error
     except FileNotFoundError as error:

@@ -20,6 +20,9 @@ from rtree_engine.distributed._shard import blamed_on, open_shard
 
 # Each takes several of the process's file descriptors, of which it often has 1,024.
 MOST_OPEN = 128
+LEAST_POOL_PAGES = 64
+# A shard starts again with an empty pool only for one that is so much larger.
+WORTH_REOPENING = 1.5
 
 
 @dataclass
@@ -59,6 +62,10 @@ class _Open:
     index: Index
     file: tuple[int, ...]
     pages: int
+    """The most that its pool can come to hold."""
+
+    def is_cramped(self, pool_pages: int) -> bool:
+        return WORTH_REOPENING * self.pages <= pool_pages and self.pages < self.index.page_count
 
 
 # The least lately used first. An index that is dropped closes when its last query ends.
@@ -86,11 +93,11 @@ def _index_of(folder: Path, shard: Shard, pool_pages: int, budget: int) -> Index
     file = status.st_ino, status.st_size, status.st_mtime_ns
     with _lock:
         known = _open.pop(folder, None)
-        if known is None or known.file != file:
+        if known is None or known.file != file or known.is_cramped(pool_pages):
             del known
             index = open_shard(folder, shard, pool_pages)
             known = _Open(index, file, min(pool_pages, index.page_count))
-            _make_room(2 * budget - known.pages)
+            _make_room(max(2 * budget, MOST_OPEN * LEAST_POOL_PAGES) - known.pages)
         _open[folder] = known
         return known.index
 

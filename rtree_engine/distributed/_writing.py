@@ -14,7 +14,13 @@ from rtree_engine.distributed._attributes import common_type
 from rtree_engine.distributed._cluster import Call
 from rtree_engine.distributed._folder import SHARDS
 from rtree_engine.distributed._manifest import Shard
-from rtree_engine.distributed._shard import WRITING_POOL_PAGES, blamed_on, copied, made, name_for
+from rtree_engine.distributed._shard import (
+    WRITING_POOL_PAGES,
+    copied,
+    damage_blamed_on,
+    made,
+    name_for,
+)
 from rtree_engine.distributed._table import Block, Table
 
 # By default a shard has at most this many items, and this many numbers (4 GB).
@@ -77,7 +83,7 @@ class Writer:
     def _revise(self, shard: Shard, revision: Revision, path: Path) -> Index:
         index = copied(self.root, shard, path)
         try:
-            with blamed_on(self.root / SHARDS / shard.name):
+            with damage_blamed_on(self.root / SHARDS / shard.name):
                 self._apply(index, revision)
                 changed = len(revision.deleted) + sum(table.count for table in revision.tables)
                 if changed > WORTH_PACKING * shard.items:

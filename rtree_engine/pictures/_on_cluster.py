@@ -49,7 +49,7 @@ def run(
                 done = wait(list(running), return_when="FIRST_COMPLETED").done
             for future in done:
                 start, (outcomes, unseen) = running.pop(future), future.result()
-                for path in filter(os.path.exists, unseen):
+                if path := next(filter(os.path.exists, unseen), None):
                     raise FileNotFoundError(f"a worker cannot reach {path}, which all must share")
                 yield from ((start + place, outcome) for place, outcome in outcomes)
     finally:

@@ -1,4 +1,5 @@
 import ipaddress
+import shutil
 
 import numpy as np
 import pytest
@@ -8,6 +9,16 @@ from rtree_engine.distributed import ShardedIndex
 from rtree_engine.distributed._cluster import local_client
 
 distributed = pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
+
+# Dask's watch on itself would be a good part of what these tests cost.
+QUIET = {
+    "distributed.admin.tick.interval": "5s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "1m",
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1m",
+}
 
 
 @pytest.fixture(scope="package", autouse=True)
@@ -19,7 +30,8 @@ def only_loopback():
         assert ipaddress.ip_address(host).is_loopback, f"Dask would look for a route to {host}"
         return route_to(host, *arguments, **options)
 
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, dask.config.set(QUIET):
+        patch.setenv("DASK_INTERNAL_INHERIT_CONFIG", dask.config.serialize(QUIET))
         patch.setattr(distributed.utils, "_get_ip", checked)
         yield
 
@@ -45,14 +57,20 @@ def collection(count, dim, seed=0):
     return vectors, ids, [f"item {id}" for id in ids], attributes
 
 
-@pytest.fixture
-def pair(client, tmp_path):
-    """A small sharded index, and one index of the same items."""
+@pytest.fixture(scope="package")
+def originals(client, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("originals")
     *items, attributes = collection(120, 3)
-    with (
-        ShardedIndex.build(client, tmp_path / "s", *items, attributes=attributes, shards=3) as many,
-        Index.build(tmp_path / "one", *items, attributes=attributes) as one,
-    ):
+    ShardedIndex.build(client, folder / "s", *items, attributes=attributes, shards=3)
+    Index.build(folder / "one", *items, attributes=attributes).close()
+    return folder
+
+
+@pytest.fixture
+def pair(client, originals, tmp_path):
+    """A small sharded index, and one index of the same items."""
+    shutil.copytree(originals, tmp_path, dirs_exist_ok=True)
+    with ShardedIndex.open(client, tmp_path / "s") as many, Index.open(tmp_path / "one") as one:
         yield many, one
 
 

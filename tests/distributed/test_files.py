@@ -15,6 +15,7 @@ import pytest
 from rtree_engine import Attr, CorruptIndexError, FormatVersionError, Index, ReadOnlyError
 from rtree_engine._storage import byte_locks
 from rtree_engine.distributed import ShardedIndex
+from rtree_engine.distributed._cluster import Cluster
 from tests.distributed.conftest import files_of
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "shards1.tar.xz"
@@ -69,14 +70,32 @@ def test_a_bad_shard_is_an_error_that_names_it_even_on_a_warm_worker(pair, how):
 
 
 def test_a_rerun_builds_a_damaged_leftover_again(client, tmp_path):
-    ShardedIndex.build(client, tmp_path, np.eye(4), shards=2)
+    vectors = np.random.default_rng(0).random((4000, 30))
+    ShardedIndex.build(client, tmp_path, vectors, shards=2)
     (tmp_path / "manifest.json").unlink()
     damaged, sound = (tmp_path / "shards").iterdir()
     (damaged / "data.mdb").chmod(0o644)
-    flip_bits(damaged, None)
+    data = np.fromfile(damaged / "data.mdb", np.uint8)
+    data[len(data) // 8192 * 4096 + 200] ^= 1  # in a leaf, which opening does not read
+    data.tofile(damaged / "data.mdb")
     kept = files_of(sound)
-    assert ShardedIndex.build(client, tmp_path, np.eye(4), shards=2).check() == []
+    assert ShardedIndex.build(client, tmp_path, vectors, shards=2).check() == []
     assert files_of(sound) == kept
+
+
+def test_a_rerun_on_fewer_workers_cuts_the_items_as_before(client, tmp_path, monkeypatch):
+    def stop(done, total):
+        if done == total == 3:
+            raise KeyboardInterrupt
+
+    threads = Cluster.threads
+    monkeypatch.setattr(Cluster, "threads", lambda cluster: dict.fromkeys("abc", 1))
+    with pytest.raises(KeyboardInterrupt):
+        ShardedIndex.build(client, tmp_path, np.eye(6), progress=stop)
+    finished = files_of(tmp_path / "shards")
+    monkeypatch.setattr(Cluster, "threads", threads)
+    assert ShardedIndex.build(client, tmp_path, np.eye(6)).info()["shards"] == 3
+    assert files_of(tmp_path / "shards") == finished
 
 
 def test_a_rerun_on_other_vectors_reuses_nothing(client, tmp_path):

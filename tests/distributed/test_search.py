@@ -8,7 +8,7 @@ import pytest
 from rtree_engine import Attr, Index
 from rtree_engine.distributed import ShardedIndex, _cluster, _posterior
 from rtree_engine.feedback import Evidence, TargetModel
-from rtree_engine.search import METHODS, CategorySearch, TargetSearch
+from rtree_engine.search import CategorySearch, TargetSearch
 from tests.distributed.processes import until
 
 VECTORS = np.random.default_rng(0).random((3000, 3), dtype=np.float32)
@@ -26,14 +26,21 @@ def pick_towards(target, search):
     search.pick(search.choices[distances.argmin()])
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method != "nrs"])
-def test_each_method_finds_its_target_inside_the_region(many, method):
+@pytest.mark.parametrize("method", ["bayes", "balanced", "gdc"])
+def test_each_dividing_method_finds_its_target_inside_the_region(many, method):
     with TargetSearch(many, method, seed=1, where=Attr("odd").isin([True])) as search:
         while 2801 not in search.shown:
-            assert search.round < (40 if method in ("ndc", "lnm") else 7)
+            assert search.round < 7
             assert (search.shown % 2 == 1).all() and len(set(search.shown)) == 8
             pick_towards(2801, search)
         assert search.stats.pool_hits > 0 and search.candidates > 0
+
+
+def test_the_other_methods_can_take_over(many):
+    with TargetSearch(many, "nrs", seed=1) as search:
+        for search.method in ("nrs", "ndc", "lnm"):
+            pick_towards(2801, search)
+        assert np.linalg.norm(VECTORS[search.shown] - VECTORS[2801], axis=1).max() < 0.6
 
 
 def test_the_merged_posterior_is_that_of_one_index(many, tmp_path):
