@@ -3,7 +3,7 @@
 1. Item r (by rank, from 0) has been weighed against the first `weighed[r]` answers.
 2. `log_mass[r]` sums up its scores at that point, and is -inf for an item that is out.
 3. Its row of `scores` holds each model's score less that sum, then the leads, in 1/256 of a bit.
-4. While `weighed[r]` is 0 the row means nothing, and `log_mass[r]` is a guess, at most its prior.
+4. While `weighed[r]` is 0 the row means nothing, and `log_mass[r]` is only a guess.
 """
 
 import numpy as np
@@ -54,10 +54,10 @@ cdef class Tally:
             walk.weigh_block()
         return np.array(walk.current[:walk.current_count])
 
-    def guess(self, Reader reader not None, answers):
-        """Lower the items not yet weighed whose leaf's centre fits the answers badly.
+    def guess(self, Reader reader not None, answers, float ceiling):
+        """Move the items not yet weighed from their prior by how well their leaf's centre fits.
 
-        Those that fit well stay level, so that the ones weighed next are a fair sample of them.
+        Those at the `ceiling` are level, so that the ones weighed next are a fair sample of them.
         """
         if self.leaves is None:
             self.centres, self.leaf_ends = leaf_centres(reader)
@@ -79,7 +79,7 @@ cdef class Tally:
                     walk.take(leaf, &centres[leaf, 0])
             walk.weigh_block()
             for leaf in range(ends.shape[0]):
-                fit = min(walk.log_mass[leaf], 0)
+                fit = min(walk.log_mass[leaf], ceiling)
                 for rank in range(first, ends[leaf] if walk.weighed[leaf] > known else 0):
                     if not weighed[rank] and log_mass[rank] > -INFINITY:
                         log_mass[rank] = log_prior[rank] + fit

@@ -29,6 +29,8 @@ GUIDED_SHARE, GUIDED_ITEMS = 0.04, 250_000
 NEGLIGIBLE = 0.02
 # An item that falls so many bits under the bar while catching up is left where it is.
 PATIENCE_BITS = 2.0
+# What an item that has never been weighed may gain in a round.
+WAITING_BITS = 1.0
 # Where codes stand in for the vectors, about so many of the heaviest items are still read.
 READ_IN_FULL = 1024
 # The bar is set from the masses of about so many items.
@@ -36,7 +38,7 @@ POLL = 16_384
 
 
 class Posterior:
-    """Made by `Session.posterior`. It holds 15 to 45 bytes for each item of the snapshot."""
+    """Made by `Session.posterior`. It holds 15 to 50 bytes for each item of the snapshot."""
 
     def __init__(
         self,
@@ -114,11 +116,10 @@ class Posterior:
     def _catch_up(self) -> None:
         """Weigh the heaviest items. More are taken until a screenful is up to date."""
         phase = np.random.default_rng([self._seed, len(self._answers), 0]).random()
-        if self._left > FEWEST_WEIGHED and self._swept():
-            return
-        if self._left > FEWEST_WEIGHED and self._has_boxes:
-            with self._session._reading() as reader:
-                self._tally.guess(reader, self._answers)
+        if self._left > FEWEST_WEIGHED:
+            if self._swept():
+                return
+            self._guess()
         fewest = FEWEST_WEIGHED
         while True:
             bar, ties = self._bar(fewest)
@@ -129,6 +130,15 @@ class Posterior:
             if len(self._current) >= min(self._k, self._left):
                 return
             fewest *= 2
+
+    def _guess(self) -> None:
+        """Items not yet weighed may gain on the others each round, so that none waits for ever."""
+        tally, waited = self._tally, max(len(self._answers) - 1, 0)
+        if self._has_boxes:
+            with self._session._reading() as reader:
+                tally.guess(reader, self._answers, waited * WAITING_BITS)
+        elif waited:
+            tally.log_mass[tally.weighed == 0] += WAITING_BITS
 
     def _swept(self) -> bool:
         """Weigh the items by their codes, where those serve. Returns whether all are up to date."""
