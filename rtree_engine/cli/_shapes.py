@@ -3,7 +3,6 @@
 import argparse
 import shlex
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,10 +12,10 @@ from rtree_engine.cli._output import (
     print_fields,
     print_json,
     print_outcome,
-    print_table,
     progress_bar,
     warn,
 )
+from rtree_engine.cli._shape_hits import print_hits
 
 if TYPE_CHECKING:
     from rtree_engine.shapes import ShapeIndex
@@ -84,6 +83,10 @@ def register(commands: Commands) -> None:
     run = command("run", _run, "work off the queues, as after --defer or an interruption")
     command("status", _status, "count pictures, prototypes, objects and pending work")
 
+    for action in (add, refine):
+        action.add_argument(
+            "--image", type=path, help="the picture that was traced, to keep that and find copies"
+        )
     for action in (build, add, propose, refine):
         action.add_argument("--defer", action="store_true", help="leave the indexing queued")
     for action in (build, add, propose, refine, run):
@@ -131,12 +134,14 @@ def _build(args: argparse.Namespace) -> None:
 def _add(args: argparse.Namespace) -> None:
     if not args.pictures and not args.prototypes:
         raise ValueError("give pictures to add, or --prototypes")
+    if args.image and not args.prototypes:
+        raise ValueError("--image needs --prototypes, the outlines that were traced on it")
     outlines = _read_outlines(args.prototypes)
     files = _readable_pictures(args.pictures)
     with _open(args) as shapes:
         shapes.add_images(files, on_skip=_skipped)
         for outline in outlines:
-            shapes.add_prototype(outline)
+            shapes.add_prototype(outline, args.image)
         _finish(shapes, args)
 
 
@@ -166,25 +171,13 @@ def _query(args: argparse.Namespace) -> None:
         )
         if pending := shapes.pending:
             warn(f"still to be indexed: {counted(pending, 'picture')}; {_resume_advice(args)}")
-    if args.json:
-        print_json([{**asdict(hit), "outline": hit.outline.round(2)} for hit in hits])
-        return
-    header = ["distance", "prototype", "peak", "x", "y", "angle", "scale", "picture"]
-    rows = [
-        [
-            *(round(hit.distance, 4), hit.prototype, round(hit.peak, 2)),
-            *(round(value) for value in (*hit.position, hit.angle, hit.scale)),
-            hit.image,
-        ]
-        for hit in hits
-    ]
-    print_table(header, rows)
+    print_hits(hits, args)
 
 
 def _refine(args: argparse.Namespace) -> None:
     outline, relevant = _read_query(args.outline), _read_outlines(args.relevant)
     with _open(args) as shapes:
-        shapes.refine(outline, relevant)
+        shapes.refine(outline, relevant, args.image)
         _finish(shapes, args)
 
 

@@ -9,7 +9,6 @@ from rtree_engine.shapes._view import fill
 
 _GREYS, _HUES, _SHADES = 16, 12, 4
 _COLOURS = _GREYS + _HUES * _SHADES
-BINS = 2 * _COLOURS
 
 _PATCH_PIXELS = 4096  # every object is measured at this area, so that its size does not matter
 _GREY_TO_COLOURED = (6, 20)  # chroma

@@ -20,6 +20,7 @@ from rtree_engine.shapes._outline import (
     thickness,
 )
 from rtree_engine.shapes._radii import RadiiModel, distances
+from rtree_engine.shapes._records import Origin
 from rtree_engine.shapes._results import Prototype
 
 _SCALES = 10
@@ -48,7 +49,7 @@ class Detection:
     pose: Pose
     peak: float
     outline: Points
-    is_silhouette: bool
+    origin: Origin
 
 
 def scales(shape: tuple[int, ...]) -> list[float]:
@@ -79,7 +80,7 @@ def search(
                 pose = Pose(x, y, angle, scale, mirror < 0)
                 outline = _own_outline(edges, template, pose, shifts)
                 if thickness(outline) >= _LEAST_THICKNESS:
-                    yield Detection(prototype.id, pose, peak, outline, is_silhouette=False)
+                    yield Detection(prototype.id, pose, peak, outline, Origin.EDGES)
 
 
 def match_silhouette(
@@ -93,7 +94,7 @@ def match_silhouette(
         pose = model.align(outline, prototype.mean)
         pair = prototype.outline, pose.undo(outline)
         peak = min(_share_near(*pair), _share_near(*pair[::-1]))
-        fits.append(Detection(prototype.id, pose, peak, outline, is_silhouette=True))
+        fits.append(Detection(prototype.id, pose, peak, outline, Origin.SILHOUETTE))
     return max(fits, key=lambda fit: fit.peak)
 
 

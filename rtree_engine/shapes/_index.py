@@ -2,23 +2,25 @@
 
 import numbers
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtree_engine import Index, ReadOnlyError, _arguments
+from rtree_engine import Index, ReadOnlyError, Stats
 from rtree_engine._arguments import PathLike, integer, result_count
 from rtree_engine._cores import cores
 from rtree_engine._progress import Progress
-from rtree_engine.pictures import PictureError, find_pictures, picture_size
-from rtree_engine.shapes import _colour, _learning, _propose, _ranking, _records, _store
-from rtree_engine.shapes._indexing import file_signature, vector_width
-from rtree_engine.shapes._outline import Floats, Points, as_outline
+from rtree_engine.shapes import _colour, _keys, _learning, _propose, _ranking, _records, _store
+from rtree_engine.shapes._detect import match_silhouette
+from rtree_engine.shapes._indexing import keep_tracing
+from rtree_engine.shapes._objects import object_ids
+from rtree_engine.shapes._outline import Points, as_outline
+from rtree_engine.shapes._places import OnSkip, absolute, survey
 from rtree_engine.shapes._results import DetectedObject, Hit, Picture, Prototype
-from rtree_engine.shapes._view import Image, load_view
+from rtree_engine.shapes._view import Image, view_around
 from rtree_engine.shapes._worker import Worker
 
 _MOST_RELEVANT = 1000
@@ -35,7 +37,6 @@ class ShapeIndex:
         self._store = _store.Store(index)
         self._model = self._store.model
         self._worker = Worker(self._store)
-        self._catalogue: _ranking.Catalogue | None = None
 
     @classmethod
     def create(
@@ -52,15 +53,15 @@ class ShapeIndex:
             _real(threshold, "threshold", 0.3, 1),
             integer(resolution, "resolution", 128, 1024),
         )
-        nothing = np.empty((0, vector_width(settings.radii)), np.float32)
+        nothing = np.empty((0, _keys.WIDTH), np.float32)
         return cls(
             Index.build(path, nothing, metadata={_records.SETTINGS: _records.pack(settings)})
         )
 
     @classmethod
-    def open(cls, path: PathLike, readonly: bool = False) -> Self:
-        """Open a shape index. Work that was pending when it was last used is still pending."""
-        index = Index.open(path, readonly=readonly)
+    def open(cls, path: PathLike, readonly: bool = False, pool_pages: int | None = None) -> Self:
+        """Open a shape index, as `Index.open` does. Work that was pending is still pending."""
+        index = Index.open(path, readonly=readonly, pool_pages=pool_pages)
         try:
             return cls(index)
         except BaseException:
@@ -72,7 +73,6 @@ class ShapeIndex:
         try:
             self.stop()
         finally:
-            self._catalogue = None
             self._index.close()
 
     def __enter__(self) -> Self:
@@ -94,6 +94,11 @@ class ShapeIndex:
     def readonly(self) -> bool:
         """Whether the index is open for queries only."""
         return self._index.readonly
+
+    @property
+    def stats(self) -> Stats:
+        """The engine's counters, such as the pages that queries have read."""
+        return self._index.stats
 
     @property
     def pending(self) -> int:
@@ -120,26 +125,35 @@ class ShapeIndex:
         """Every picture, in the order of ids."""
         with self._index.session() as session:
             ids = _store.numbers_under(session, _records.PICTURE)
-            return [_store.read_picture(session, each).public(each) for each in ids]
+            return [self._store.picture(session, each) for each in ids]
 
     def picture(self, image_id: int) -> Picture:
         """One picture; `KeyError` if there is none with this id."""
         number = integer(image_id, "image_id", -(2**63))
-        return _store.read_picture(self._index, number).public(number)
+        with self._index.session() as session:
+            return self._store.picture(session, number)
 
     def objects(self, image_id: int) -> list[DetectedObject]:
         """The objects found so far in one picture; `KeyError` if there is no such picture."""
         number = integer(image_id, "image_id", -(2**63))
         with self._index.session() as session:
-            ids = _store.object_ids(number, _store.read_picture(session, number))
-            return _store.read_objects(session, ids, session.get(ids))
+            ids = object_ids(number, _store.read_picture(session, number))
+            return self._store.detected(session, ids, self._store.objects.read(session, ids))
 
-    def add_prototype(self, outline: ArrayLike) -> int:
-        """Add a shape to look for, as (n, 2) x, y vertices, and queue it. Returns its id."""
+    def add_prototype(self, outline: ArrayLike, image: Image | None = None) -> int:
+        """Add a shape to look for, as (n, 2) x, y vertices, and queue it. Returns its id.
+
+        `image` is the picture that it was traced on, whose copies will then be found too. Given
+        by its path, that picture is added, and has the outline as an object at once.
+        """
         points = as_outline(outline)
+        view = view_around(points, image, self._store.settings.resolution)
         with self._index.transaction():
             number = len(self._index.metadata.scan(_records.PROTOTYPE))
-            self._store.learn([_learning.found(self._model, number, points)])
+            prototype = _learning.found(self._model, number, points)
+            self._store.learn([prototype])
+            if view is not None:
+                keep_tracing(self._store, view, points, prototype, _path_of(image))
         self._worker.wake()
         return number
 
@@ -160,35 +174,28 @@ class ShapeIndex:
         self,
         paths: PathLike | Iterable[PathLike],
         *,
-        on_skip: Callable[[str, str], None] | None = None,
+        on_skip: OnSkip | None = None,
     ) -> list[int]:
         """Queue picture files, and the pictures under folders, for indexing. Returns their ids.
 
         A file that is no picture raises `PictureError` and nothing is added; with `on_skip`, that
         is called with the path and the reason instead. A known file keeps its id, and is queued
-        again only if it has changed or could not be read.
+        again only if it has changed or could not be read. One that has moved is known by its
+        name and size.
         """
         self._require_writable()
-        pictures = []
-        for path in _picture_files(_absolute(paths), on_skip):
-            try:
-                record = _records.PictureRecord(path, *picture_size(path))
-                pictures.append((record, file_signature(path)))
-            except PictureError as error:
-                if on_skip is None:
-                    raise
-                on_skip(path, error.reason)
-        ids = self._store.add_pictures(pictures)
+        ids = self._store.add_pictures(list(survey(absolute(paths), on_skip)))
         self._worker.wake()
         return ids
 
     def remove_images(self, paths: PathLike | Iterable[PathLike]) -> int:
         """Forget these pictures, or all under these folders, and return how many were there."""
-        named = set(_absolute(paths))
+        named = set(absolute(paths))
         folders = tuple(os.path.join(path, "") for path in named)
-        known = (picture.path for picture in self.pictures())
         return self._store.remove_pictures(
-            [path for path in known if path in named or path.startswith(folders)]
+            each.id
+            for each in self.pictures()
+            if each.path in named or each.path.startswith(folders)
         )
 
     def run_pending(self, *, workers: int | None = None, progress: Progress | None = None) -> None:
@@ -230,23 +237,25 @@ class ShapeIndex:
         if ranking not in _ranking.RANKINGS:
             raise ValueError(f"ranking must be 'outline' or 'prototype', not {ranking!r}")
         weight = _real(colour_weight, "colour_weight", 0, 1)
-        colours = None if image is None else self._colours_within(points, image)
+        view = view_around(points, image, self._store.settings.resolution)
+        colours = None if view is None else _colour.histogram(view.lab, view.from_picture(points))
         query = _ranking.Query(self._model.profile(points), colours, weight, ranking)
         with self._index.session() as session:
-            catalogue = self._catalogue
-            if catalogue is None or catalogue.revision != session.revision:
-                catalogue = self._catalogue = _ranking.Catalogue(session, self._model)
-            known = self._store.knowledge(session)
-            rows, distances = _ranking.Ranking(catalogue, known, self._model, query).nearest(k)
-            found = _store.read_objects(session, catalogue.ids[rows], catalogue.vectors[rows])
-        pairs = zip(found, distances.tolist(), strict=True)
-        return [Hit(**vars(each), distance=distance) for each, distance in pairs]
+            search = _ranking.Ranking(session, self._store, query)
+            ids, distances = search.nearest(k)
+            objects = self._store.objects.read(session, ids)
+            found = self._store.detected(session, ids, objects)
+        marks = zip(found, distances.tolist(), search.are_weak(objects.rows).tolist(), strict=True)
+        return [Hit(**vars(each), distance=distance, weak=weak) for each, distance, weak in marks]
 
-    def refine(self, outline: ArrayLike, relevant_outlines: Iterable[ArrayLike]) -> list[int]:
+    def refine(
+        self, outline: ArrayLike, relevant_outlines: Iterable[ArrayLike], image: Image | None = None
+    ) -> list[int]:
         """Learn that these outlines are what the query `outline` was after.
 
         Each updates the prototype that it resembles or founds a new one. Queries gain at once,
-        and the prototypes, whose ids are returned, are queued for re-indexing.
+        and the prototypes, whose ids are returned, are queued for re-indexing. `image` is the
+        picture that `outline` was traced on, as for `add_prototype`.
         """
         query = as_outline(outline)
         given = list(relevant_outlines)
@@ -255,21 +264,18 @@ class ShapeIndex:
         relevant = [as_outline(each, f"relevant_outlines[{row}]") for row, each in enumerate(given)]
         if not relevant:
             return []
+        view = view_around(query, image, self._store.settings.resolution)
         lesson = np.array([self._model.profile(each) for each in [query, *relevant]])
         with self._index.transaction():
             prototypes = self._store.read_knowledge(self._index).prototypes
             changed = _learning.refine(self._model, prototypes, query, relevant)
             self._store.learn(changed, lesson)
+            if view is not None:
+                prototypes = self._store.read_knowledge(self._index).prototypes
+                best = prototypes[match_silhouette(self._model, prototypes, query).prototype]
+                keep_tracing(self._store, view, query, best, _path_of(image))
         self._worker.wake()
         return [prototype.id for prototype in changed]
-
-    def _colours_within(self, outline: Points, image: Image) -> Floats:
-        view = load_view(image, self._store.settings.resolution)
-        colours = _colour.histogram(view.lab, view.from_picture(outline))
-        if not colours.any():
-            width, height = view.size
-            raise ValueError(f"outline lies outside the image, which is {width} x {height} pixels")
-        return colours
 
     def _require_writable(self) -> None:
         if self._index.closed:
@@ -278,14 +284,8 @@ class ShapeIndex:
             raise ReadOnlyError(f"{self.path} is open for reading only")
 
 
-def _absolute(paths: PathLike | Iterable[PathLike]) -> list[str]:
-    several = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
-    return [os.path.abspath(_arguments.path(each)) for each in several]
-
-
-def _picture_files(paths: list[str], on_skip: Callable[[str, str], None] | None) -> Iterator[str]:
-    for path in paths:
-        yield from map(str, find_pictures(path, on_skip=on_skip)) if os.path.isdir(path) else [path]
+def _path_of(image: Image | None) -> str | None:
+    return absolute(image)[0] if isinstance(image, str | os.PathLike) else None
 
 
 def _real(value: object, name: str, least: float, most: float) -> float:

@@ -1,14 +1,23 @@
-"""Retrieval through the two-level index: prototypes first, then the objects under them."""
+"""Retrieval: the engine gives candidates in the order of a lower bound, and equation 4 ranks them.
 
+An object's distance is the least over some *leads*, such as the query's outline and those that
+were relevant to it before. Each lead is followed until its bound passes the k-th distance so far.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rtree_engine import Session
+from rtree_engine import Region, Session
+from rtree_engine.shapes import _keys
+from rtree_engine.shapes._objects import Ids
 from rtree_engine.shapes._outline import Floats, Points
 from rtree_engine.shapes._radii import RadiiModel, distances, spectra, weighted_distance
-from rtree_engine.shapes._records import FIRST_RADIUS, PEAK, PROTOTYPE_ID
-from rtree_engine.shapes._store import Ids, Knowledge
+from rtree_engine.shapes._records import FIRST_RADIUS, ORIGIN, PEAK, PROTOTYPE_ID, Origin
+from rtree_engine.shapes._store import Knowledge, Store
 
 RANKINGS = ("outline", "prototype")
 
@@ -22,6 +31,14 @@ _TOLL_RATE = 1.5  # per unit of distance between the two queries
 _MOST_TOLL = 0.15
 _MOST_EXAMPLES = 24
 
+# A match is weak beyond any of these.
+_ALIKE_OUTLINES = 0.08  # a shaky sketch of the right shape stays within this
+_ALIKE_COLOURS = 1.0  # histograms this far apart have half their weight in common
+_CLEAR_PEAK = 0.85  # the edges of clutter often reach less
+
+_BATCH = 2048  # the most candidates in memory at once
+_ROUNDING = 1e-5  # more than float32 loses in a distance
+
 
 @dataclass(frozen=True)
 class Query:
@@ -33,108 +50,144 @@ class Query:
     ranking: str
 
 
-class Catalogue:
-    """The objects of one revision of the index, in clusters by prototype."""
+@dataclass(frozen=True)
+class _Probe:
+    """An outline that objects' own are compared with."""
 
-    def __init__(self, session: Session, model: RadiiModel) -> None:
-        self.revision = session.revision
-        self.ids = session.select()
-        self.vectors = session.get(self.ids)
-        self.radii, self.colours = np.hsplit(self.vectors[:, FIRST_RADIUS:], [model.count])
-        self.spectra = spectra(self.radii)
-        self.prototypes, self.cluster_of, self.sizes = np.unique(
-            self.vectors[:, PROTOTYPE_ID].astype(np.int64), return_inverse=True, return_counts=True
-        )
-        self.centres = np.empty((len(self.sizes), model.count), np.float32)
-        self.spreads = np.empty(len(self.sizes))  # no member is farther from its cluster's centre
-        for cluster in range(len(self.sizes)):
-            members = self.radii[self.cluster_of == cluster]
-            centre = self.centres[cluster] = members.mean(axis=0)
-            self.spreads[cluster] = np.sqrt(((members - centre) ** 2).mean(axis=1).max()) + 1e-4
+    toll: float
+    profile: Floats
+    variants: Floats
+
+
+@dataclass(frozen=True)
+class _Lead:
+    """By `probes`, no object in `where` is nearer than `floor` plus its key's distance."""
+
+    floor: float
+    point: Points
+    where: Region | None
+    probes: list[_Probe]
 
 
 class Ranking:
-    """One query's distances to the objects of a catalogue."""
+    """One query, on one snapshot."""
 
-    def __init__(
-        self, catalogue: Catalogue, known: Knowledge, model: RadiiModel, query: Query
-    ) -> None:
-        self._catalogue, self._model, self._query = catalogue, model, query
-        self._shape_weight = 1 if query.colours is None else 1 - query.colour_weight
-        variants = model.variants(query.profile)
-        prototypes = (known.prototypes[number] for number in catalogue.prototypes)
+    def __init__(self, session: Session, store: Store, query: Query) -> None:
+        known, model = store.knowledge(session), store.model
+        self._session, self._table, self._model, self._query = session, store.objects, model, query
+        self._colour_weight = 0 if query.colours is None else query.colour_weight
+        self._shape_weight = 1 - self._colour_weight
+        self._own = _Probe(0, query.profile, model.variants(query.profile))
         self._to_prototype = np.array(
-            [weighted_distance(variants, each.mean, each.deviation) for each in prototypes]
+            [weighted_distance(self._own.variants, p.mean, p.deviation) for p in known.prototypes]
         )
-        # The profiles that objects' own outlines are compared with, each at its toll.
-        self._probes: list[tuple[float, Floats]] = []
+        self._probes: list[_Probe] = []
         if query.ranking == "outline":
-            self._probes = [(0.0, query.profile), *_examples(known, model, variants)]
-        self._variants = [model.variants(profile) for _, profile in self._probes]
-        self._share = _PROTOTYPE_SHARE if self._probes else 1
+            self._probes = [self._own, *_examples(known, model, self._own.variants)]
+        self._paper_weight = self._shape_weight * (_PROTOTYPE_SHARE if self._probes else 1)
+        self._ids, self._distances = np.empty(0, np.int64), np.empty(0)
 
     def nearest(self, k: int) -> tuple[Ids, Points]:
-        """The rows of the `k` nearest objects, by distance and then id, and their distances.
+        """The `k` nearest objects, by distance and then id, and their distances."""
+        if not k or not len(self._to_prototype):
+            return self._ids, self._distances
+        if self._table.has_keys:
+            for lead in sorted(self._leads(), key=lambda lead: lead.floor):
+                for ids in self._candidates(lead, k):
+                    self._consider(ids, lead.probes, k)
+        else:
+            everything = self._session.select()
+            for start in range(0, len(everything), _BATCH):
+                self._consider(everything[start : start + _BATCH], self._probes, k)
+        return self._ids, self._distances
 
-        The most promising clusters give a first k objects. Of the other clusters, only those
-        whose lower bound is within the k-th distance are opened.
-        """
-        catalogue, bounds = self._catalogue, self._cluster_bounds()
-        order = bounds.argsort()
-        opened = np.zeros(len(order), bool)
-        opened[order[: 1 + np.searchsorted(catalogue.sizes[order].cumsum(), k)]] = True
-        rows = np.flatnonzero(opened[catalogue.cluster_of])
-        found = self._distances(rows, np.inf)
-        if 0 < k <= len(rows):
-            limit = np.partition(found, k - 1)[k - 1]
-            more = np.flatnonzero((~opened & (bounds <= limit))[catalogue.cluster_of])
-            rows, found = np.append(rows, more), np.append(found, self._distances(more, limit))
-        best = np.lexsort((rows, found))[:k]
-        return rows[best], found[best]
+    def are_weak(self, rows: Floats) -> NDArray[np.bool_]:
+        """Which of these objects are unlike the query, or may be no more than clutter."""
+        radii, colours = np.hsplit(rows[:, FIRST_RADIUS:], [self._model.count])
+        weak = (rows[:, ORIGIN] == Origin.EDGES) & (rows[:, PEAK] < _CLEAR_PEAK)
+        if self._shape_weight:
+            gaps = [p.toll + distances(p.variants, radii) for p in self._probes or [self._own]]
+            weak |= np.min(gaps, axis=0) > _ALIKE_OUTLINES
+        if self._query.colours is not None and self._colour_weight:
+            weak |= np.linalg.norm(colours - self._query.colours, axis=1) > _ALIKE_COLOURS
+        return np.asarray(weak)
 
-    def _cluster_bounds(self) -> Points:
-        catalogue, bounds = self._catalogue, self._share * self._to_prototype
-        if self._probes:
-            reach = [
-                toll + np.maximum(distances(variants, catalogue.centres) - catalogue.spreads, 0)
-                for (toll, _), variants in zip(self._probes, self._variants, strict=True)
-            ]
-            bounds = bounds + np.min(reach, axis=0)
-        return np.asarray(self._shape_weight * bounds)
+    def _leads(self) -> Iterator[_Lead]:
+        floors, colours = self._paper_weight * self._to_prototype, self._query.colours
+        if not self._shape_weight:
+            yield _Lead(0, _keys.aim(None, colours)[0], None, [])
+        elif self._probes:
+            for probe in self._probes:
+                point, slack = _keys.aim(probe.variants, colours)
+                floor = floors.min() + self._shape_weight * (probe.toll - slack)
+                yield _Lead(floor, point, None, [probe])
+        else:
+            point, _ = _keys.aim(None, colours)
+            for number, floor in enumerate(floors):
+                yield _Lead(floor, point, _keys.under(number), [])
 
-    def _distances(self, rows: Ids, limit: float) -> Points:
+    def _candidates(self, lead: _Lead, k: int) -> Iterator[Ids]:
+        """Batches of the objects that the lead may yet bring among the nearest."""
+        if lead.floor > self._limit(k):
+            return
+        weights = _keys.weights(
+            self._shape_weight if lead.probes else 0,
+            self._paper_weight * _PEAK_WEIGHT,
+            self._colour_weight * _COLOUR_SCALE,
+        )
+        stream = self._session.neighbors(lead.point, lead.where, weights=weights)
+        size = min(max(k, 32), _BATCH)
+        while batch := list(islice(stream, size)):
+            reach = self._limit(k) - lead.floor
+            yield np.array([number for bound, number in batch if bound <= reach], np.int64)
+            if batch[-1][0] > self._limit(k) - lead.floor:
+                return
+            size = min(2 * size, _BATCH)
+
+    def _limit(self, k: int) -> float:
+        return float(self._distances[-1]) + _ROUNDING if len(self._ids) == k else np.inf
+
+    def _consider(self, ids: Ids, probes: Sequence[_Probe], k: int) -> None:
+        """Keep the nearest so far, each at the least distance that any lead has given it."""
+        if not len(ids):
+            return
+        found = self._measure(self._table.rows(self._session, ids), probes, self._limit(k))
+        ids, found = np.append(self._ids, ids), np.append(self._distances, found)
+        order = np.lexsort((ids, found))
+        best = order[np.sort(np.unique(ids[order], return_index=True)[1])[:k]]
+        self._ids, self._distances = ids[best], found[best]
+
+    def _measure(self, rows: Floats, probes: Sequence[_Probe], limit: float) -> Points:
         """Equation 4 for these objects. A distance over `limit` may come out larger than it is."""
-        catalogue, query, weight = self._catalogue, self._query, self._shape_weight
-        doubt = _PEAK_WEIGHT * (1 / catalogue.vectors[rows, PEAK] - 1)
-        paper = weight * self._share * (self._to_prototype[catalogue.cluster_of[rows]] + doubt)
-        if query.colours is not None:
-            colour = np.linalg.norm(catalogue.colours[rows] - query.colours, axis=1)
-            paper += query.colour_weight * _COLOUR_SCALE * colour
-        if not self._probes or not len(rows):
+        radii, colours = np.hsplit(rows[:, FIRST_RADIUS:], [self._model.count])
+        to_prototype = self._to_prototype[rows[:, PROTOTYPE_ID].astype(np.intp)]
+        paper = self._paper_weight * (to_prototype + _PEAK_WEIGHT * _keys.doubt_of(rows))
+        if self._query.colours is not None:
+            gaps = np.linalg.norm(colours - self._query.colours, axis=1)
+            paper += self._colour_weight * _COLOUR_SCALE * gaps
+        if not probes:
             return np.asarray(paper)
 
-        profiles = np.array([profile for _, profile in self._probes])
-        floors = self._model.lower_bounds(profiles, catalogue.spectra[rows])
-        found = np.full(len(rows), np.inf)
-        for (toll, _), variants, floor in zip(self._probes, self._variants, floors, strict=True):
-            hopeful = np.flatnonzero(paper + weight * (toll + floor) <= np.minimum(found, limit))
-            if len(hopeful):
-                own = toll + distances(variants, catalogue.radii[rows[hopeful]])
-                found[hopeful] = np.minimum(found[hopeful], paper[hopeful] + weight * own)
+        floors = self._model.lower_bounds(np.array([p.profile for p in probes]), spectra(radii))
+        found, weight = np.full(len(rows), np.inf), self._shape_weight
+        for probe, floor in zip(probes, floors, strict=True):
+            hopeful = paper + weight * (probe.toll + floor) <= np.minimum(found, limit)
+            own = probe.toll + distances(probe.variants, radii[hopeful])
+            found[hopeful] = np.minimum(found[hopeful], paper[hopeful] + weight * own)
         return found
 
 
-def _examples(known: Knowledge, model: RadiiModel, variants: Floats) -> list[tuple[float, Floats]]:
-    """Tolls and profiles of what was relevant to queries like this one: nearest, then newest."""
+def _examples(known: Knowledge, model: RadiiModel, variants: Floats) -> list[_Probe]:
+    """What was relevant to queries like this one: nearest, then newest."""
     if not known.lessons:
         return []
     lessons = known.lessons[::-1]
     asked = np.array([model.radii_of(lesson[0]) for lesson in lessons])
     tolls = _LEAST_TOLL + _TOLL_RATE * distances(variants, asked).round(3)
-    examples = [
-        (float(tolls[row]), profile)
+    examples = (
+        _Probe(float(tolls[row]), profile, model.variants(profile))
         for row in tolls.argsort(kind="stable")[:_MOST_EXAMPLES]
         if tolls[row] <= _MOST_TOLL
         for profile in lessons[row][1:]
-    ]
-    return examples[:_MOST_EXAMPLES]
+    )
+    return list(islice(examples, _MOST_EXAMPLES))

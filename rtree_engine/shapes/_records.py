@@ -1,17 +1,18 @@
-"""The bytes of a shape index's records. docs/shapes.md describes them for readers of the file."""
+"""The bytes of a shape index's records. docs/reference/shape-records.md describes them."""
 
 import json
 import struct
 from dataclasses import asdict, dataclass
+from enum import IntEnum
 from typing import TypeVar
 
 import numpy as np
 
 from rtree_engine._stored import load_versioned, parsing
-from rtree_engine.shapes._outline import Floats, Points
-from rtree_engine.shapes._results import Picture, Prototype
+from rtree_engine.shapes._outline import Floats, Pixels, Points
+from rtree_engine.shapes._results import Prototype
 
-VERSION = 1
+VERSION = 2
 
 SETTINGS = "shapes"
 COUNTERS = "shapes/counters"
@@ -19,14 +20,28 @@ PROTOTYPE = "shapes/prototype/"
 LESSON = "shapes/lesson/"
 PICTURE = "shapes/picture/"
 PATH = "shapes/path/"
+WAY = "shapes/way/"
+TRACING = "shapes/tracing/"
+ROW = "shapes/row/"
 OUTLINE = "shapes/outline/"
 PICTURE_QUEUE = "shapes/queue/picture/"
 PROTOTYPE_QUEUE = "shapes/queue/prototype/"
 
-# An object's vector starts with these columns; its radii and its colours follow.
-PROTOTYPE_ID, X, Y, ANGLE, SCALE, REFLECTED, PEAK, IS_SILHOUETTE, FIRST_RADIUS = range(9)
+# An object's row starts with these columns; its radii and its colours follow.
+PROTOTYPE_ID, X, Y, ANGLE, SCALE, REFLECTED, PEAK, ORIGIN, FIRST_RADIUS = range(9)
+COLOUR_BINS = 128
 
 _PROTOTYPE_HEADER = struct.Struct("<QQ")  # members, clock at the last change
+_TRACING_HEADER = struct.Struct("<IfII")  # prototype, share, the patch's height and width
+
+
+class Origin(IntEnum):
+    """How an object was found."""
+
+    EDGES = 0
+    SILHOUETTE = 1
+    COPY = 2  # of an object that was traced
+    TRACED = 3
 
 
 @dataclass(frozen=True)
@@ -59,8 +74,15 @@ class PictureRecord:
     seen: int = 0  # every prototype that last changed by this clock has been looked for
     objects: int = 0
 
-    def public(self, number: int) -> Picture:
-        return Picture(number, self.path, self.width, self.height, self.problem)
+
+@dataclass(frozen=True)
+class Tracing:
+    """A patch of the lightness around a traced outline, and that outline in the patch's pixels."""
+
+    prototype: int
+    share: float  # the square root of the share of its picture that the patch covered
+    patch: Pixels
+    outline: Points
 
 
 Record = TypeVar("Record", Settings, Counters, PictureRecord)
@@ -88,6 +110,19 @@ def pack_floats(*arrays: Floats | Points) -> bytes:
 def unpack_floats(data: bytes, columns: int) -> Floats:
     with parsing(SETTINGS):
         return np.frombuffer(data, "<f4").reshape(-1, columns)
+
+
+def pack_tracing(tracing: Tracing) -> bytes:
+    header = _TRACING_HEADER.pack(tracing.prototype, tracing.share, *tracing.patch.shape)
+    return header + tracing.patch.tobytes() + pack_floats(tracing.outline)
+
+
+def unpack_tracing(data: bytes) -> Tracing:
+    with parsing(SETTINGS):
+        prototype, share, height, width = _TRACING_HEADER.unpack_from(data)
+        patch = np.frombuffer(data, np.uint8, height * width, _TRACING_HEADER.size)
+    outline = unpack_floats(data[_TRACING_HEADER.size + patch.size :], 2).astype(np.float64)
+    return Tracing(prototype, share, patch.reshape(height, width), outline)
 
 
 def pack_prototype(prototype: Prototype, clock: int) -> bytes:

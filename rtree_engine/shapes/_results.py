@@ -55,6 +55,10 @@ class DetectedObject:
 
 @dataclass(frozen=True, eq=False)
 class Hit(DetectedObject):
-    """A detected object, with its `distance` from the query."""
+    """A detected object, with its `distance` from the query.
+
+    It is `weak` if its outline or colours are unlike the query's, or if it may be mere clutter.
+    """
 
     distance: float
+    weak: bool = False

@@ -7,16 +7,18 @@ import numpy as np
 
 from rtree_engine.shapes._detect import Detection, match_silhouette, scales, search
 from rtree_engine.shapes._edges import find_edges, smooth
+from rtree_engine.shapes._objects import MAX_OBJECTS
 from rtree_engine.shapes._outline import Pixels
 from rtree_engine.shapes._radii import RadiiModel
+from rtree_engine.shapes._records import Origin
 from rtree_engine.shapes._results import Prototype
 from rtree_engine.shapes._silhouettes import on_backdrop
-from rtree_engine.shapes._store import MAX_OBJECTS
 from rtree_engine.shapes._view import fill
 
 _SILHOUETTE_ALLOWANCE = 0.7  # of the threshold: a silhouette is surely an object of some shape
 _SURE = 0.86  # the peak that an object needs to stand inside another
 _INSET = 0.2  # and the most of the other's area that it may cover
+_SAME = 0.8  # intersection over union from which two outlines are of one object
 
 
 def find_objects(
@@ -47,12 +49,31 @@ def find_objects(
     return _one_each(found + kept, lab.shape, threshold)
 
 
+def with_tracings(
+    traced: Sequence[Detection], others: Sequence[Detection], shape: tuple[int, ...]
+) -> list[Detection]:
+    """Add traced objects and their copies, newest first, in place of others of the same outline.
+
+    A copy gives way to a silhouette, which is exact.
+    """
+    if not traced:
+        return list(others)
+    order = [Origin.TRACED, Origin.SILHOUETTE, Origin.COPY, Origin.EDGES]
+    chosen: list[tuple[Detection, Pixels]] = []
+    for each in sorted([*traced, *others], key=lambda each: order.index(each.origin)):
+        mask = fill(each.outline, shape)
+        if all((mask & rival).sum() <= _SAME * (mask | rival).sum() for _, rival in chosen):
+            chosen.append((each, mask))
+    if sum(each.origin == Origin.TRACED for each, _ in chosen) > MAX_OBJECTS:
+        raise ValueError(f"a picture holds at most {MAX_OBJECTS} traced outlines")
+    return [each for each, _ in chosen[:MAX_OBJECTS]]
+
+
 def _renews(new: Detection, old: Detection) -> bool:
     """Whether this is the same object again, with its peak value brought up to date."""
-    if new.is_silhouette or old.is_silhouette:
-        same_kind = new.is_silhouette and old.is_silhouette
-    else:
-        same_kind = new.prototype == old.prototype
+    same_kind = new.origin == old.origin and (
+        new.origin == Origin.SILHOUETTE or new.prototype == old.prototype
+    )
     moved = math.dist(new.pose[:2], old.pose[:2]) + abs(new.pose.scale - old.pose.scale)
     return same_kind and moved < 0.2 * old.pose.scale
 
@@ -63,13 +84,13 @@ def _one_each(
     """Non-maximum suppression across prototypes. Size counts, so a whole beats its parts."""
     masks = [(each, fill(each.outline, shape)) for each in candidates]
     sized = [(each, mask, max(1, int(np.count_nonzero(mask)))) for each, mask in masks]
-    sized.sort(key=lambda row: (row[0].is_silhouette, row[0].peak + 0.03 * math.log(row[2])))
+    sized.sort(key=lambda row: (row[0].origin, row[0].peak + 0.03 * math.log(row[2])))
     chosen: list[tuple[Detection, Pixels, int]] = []
     for candidate, mask, size in reversed(sized):
         for rival, rival_mask, rival_size in chosen:
             smaller, larger = sorted([size, rival_size])
             shared = np.count_nonzero(mask & rival_mask)
-            if shared < 0.4 * smaller or candidate.is_silhouette:
+            if shared < 0.4 * smaller or candidate.origin == Origin.SILHOUETTE:
                 continue
             inset = smaller <= _INSET * larger and candidate.peak >= _SURE
             # Objects that touch, or an object and its shadow, make one ill-fitting silhouette.

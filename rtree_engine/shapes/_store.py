@@ -11,20 +11,15 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-from numpy.typing import NDArray
-
-from rtree_engine import CorruptIndexError, Index, Session
+from rtree_engine import Index, Session
 from rtree_engine.shapes import _records as records
-from rtree_engine.shapes._outline import Floats, Points
+from rtree_engine.shapes._objects import MAX_OBJECTS, Ids, Objects, ObjectTable, Reader, object_ids
+from rtree_engine.shapes._outline import Floats
+from rtree_engine.shapes._places import Departed, present_place, way_to
 from rtree_engine.shapes._radii import RadiiModel
-from rtree_engine.shapes._records import Counters, PictureRecord, Settings, key
-from rtree_engine.shapes._results import DetectedObject, Prototype
+from rtree_engine.shapes._records import Counters, PictureRecord, Settings, Tracing, key
+from rtree_engine.shapes._results import DetectedObject, Picture, Prototype
 
-Reader = Index | Session
-Ids = NDArray[np.int64]
-
-MAX_OBJECTS = 64  # in one picture; an object's id is its picture's id times this, plus its slot
 MAX_PROTOTYPES = 1000
 
 
@@ -36,14 +31,6 @@ class Knowledge:
     prototypes: list[Prototype]
     changed_at: list[int]
     lessons: list[Floats]  # profiles: a query's, then those of the outlines marked relevant to it
-
-
-@dataclass(frozen=True)
-class Objects:
-    """The objects of one picture, as they are stored."""
-
-    vectors: Floats
-    outlines: list[Points]
 
 
 @dataclass(frozen=True)
@@ -65,6 +52,8 @@ class Store:
         self.index = index
         self.settings = records.unpack(Settings, index.metadata[records.SETTINGS])
         self.model = RadiiModel(self.settings.radii)
+        self.objects = ObjectTable(index, self.settings)
+        self._home = os.path.realpath(index.path)
         self._knowledge = Knowledge(0, [], [], [])
 
     def knowledge(self, session: Session) -> Knowledge:
@@ -87,6 +76,34 @@ class Store:
         prototypes, changed_at = [each for each, _ in stored], [clock for _, clock in stored]
         return Knowledge(_counters(reader).clock, prototypes, changed_at, lessons)
 
+    def picture(self, reader: Reader, number: int) -> Picture:
+        """A picture, at the place where its file is now."""
+        record = read_picture(reader, number)
+        path = present_place(record.path, reader.metadata.get(key(records.WAY, number)), self._home)
+        return Picture(number, path, record.width, record.height, record.problem)
+
+    def detected(self, session: Session, ids: Ids, objects: Objects) -> list[DetectedObject]:
+        """The objects that have these ids, as callers see them."""
+        owners = (ids // MAX_OBJECTS).tolist()
+        paths = {number: self.picture(session, number).path for number in set(owners)}
+        each = zip(
+            owners, objects.outlines, objects.rows[:, : records.ORIGIN].tolist(), strict=True
+        )
+        return [
+            DetectedObject(
+                paths[owner], owner, outline, int(kind), (x, y), angle, scale, flip > 0, peak
+            )
+            for owner, outline, (kind, x, y, angle, scale, flip, peak) in each
+        ]
+
+    def job(self, reader: Reader, number: int) -> Job | None:
+        """A queued picture and its objects so far; None if it has left the queue."""
+        ticket = reader.metadata.get(key(records.PICTURE_QUEUE, number))
+        if ticket is None:
+            return None
+        picture = read_picture(reader, number)
+        return Job(number, ticket, picture, self.objects.read(reader, object_ids(number, picture)))
+
     def learn(self, prototypes: Sequence[Prototype], lesson: Floats | None = None) -> None:
         """Store new and updated prototypes, and queue them."""
         if max(prototype.id for prototype in prototypes) >= MAX_PROTOTYPES:
@@ -100,34 +117,46 @@ class Store:
             if lesson is not None:
                 metadata[key(records.LESSON, clock)] = records.pack_floats(lesson)
 
+    def add_tracing(self, tracing: Tracing) -> None:
+        """Store a tracing, in the transaction that queues a prototype and so every picture."""
+        self.index.metadata[key(records.TRACING, self._tick())] = records.pack_tracing(tracing)
+
     def add_pictures(self, pictures: Iterable[tuple[PictureRecord, list[int]]]) -> list[int]:
         """Queue each picture, given with its file's signature, unless it is indexed as it is."""
-        metadata, numbers = self.index.metadata, []
+        metadata, numbers, departed = self.index.metadata, [], None
         with self.index.transaction():
             ticket = b"%d" % self._tick()
             counters = _counters(self.index)
             for picture, signature in pictures:
                 number = self._number_of(picture.path)
                 if number is None:
+                    departed = departed or Departed(
+                        (each, read_picture(self.index, each))
+                        for each in numbers_under(self.index, records.PICTURE)
+                    )
+                    number = departed.claim(picture, signature[0])
+                if number is None:
                     number, counters.next_picture = counters.next_picture, counters.next_picture + 1
-                    metadata[_path_key(picture.path)] = b"%d" % number
                     metadata[key(records.PICTURE, number)] = records.pack(picture)
-                stored = read_picture(self.index, number)
-                if stored.file != signature or stored.problem:
-                    metadata[key(records.PICTURE_QUEUE, number)] = ticket
+                stored = self._settle(number, picture.path)
+                queued = key(records.PICTURE_QUEUE, number)
+                if stored.file != signature or stored.problem or queued in metadata:
+                    metadata[queued] = ticket
                 numbers.append(number)
             metadata[records.COUNTERS] = records.pack(counters)
         return numbers
 
-    def remove_pictures(self, paths: Iterable[str]) -> int:
+    def remove_pictures(self, numbers: Iterable[int]) -> int:
         """Forget pictures and their objects; return how many were there."""
         metadata, removed = self.index.metadata, 0
         with self.index.transaction():
-            for path in paths:
-                if (number := self._number_of(path)) is not None:
-                    self._delete_objects(number)
-                    del metadata[key(records.PICTURE, number)], metadata[_path_key(path)]
-                    metadata.pop(key(records.PICTURE_QUEUE, number), None)
+            for number in numbers:
+                if key(records.PICTURE, number) in metadata:
+                    picture = read_picture(self.index, number)
+                    self.objects.delete(object_ids(number, picture))
+                    del metadata[_path_key(picture.path)]
+                    for prefix in (records.PICTURE, records.PICTURE_QUEUE, records.WAY):
+                        metadata.pop(key(prefix, number), None)
                     removed += 1
         return removed
 
@@ -151,20 +180,35 @@ class Store:
                 if metadata.get(key(records.PICTURE_QUEUE, job.number)) != job.ticket:
                     continue  # invariant 3
                 del metadata[key(records.PICTURE_QUEUE, job.number)]
-                self._delete_objects(job.number)
-                picture = replace(job.picture, objects=len(job.objects.outlines))
-                metadata[key(records.PICTURE, job.number)] = records.pack(picture)
-                ids = object_ids(job.number, picture)
-                if len(ids):
-                    self.index.insert(job.objects.vectors, ids, [picture.path] * len(ids))
-                for number, outline in zip(ids.tolist(), job.objects.outlines, strict=True):
-                    metadata[key(records.OUTLINE, number)] = records.pack_floats(outline)
+                self._replace(job.number, job.picture, job.objects)
+                if job.picture.problem is None and os.path.exists(job.picture.path):
+                    self._settle(job.number, job.picture.path)
 
-    def _delete_objects(self, number: int) -> None:
-        ids = object_ids(number, read_picture(self.index, number))
-        self.index.delete(ids)
-        for each in ids.tolist():
-            del self.index.metadata[key(records.OUTLINE, each)]
+    def amend(self, number: int, picture: PictureRecord, objects: Objects) -> None:
+        """Store a picture's objects out of turn, which voids any work on it that is under way."""
+        self._replace(number, picture, objects)
+        self.index.metadata[key(records.PICTURE_QUEUE, number)] = b"%d" % self._tick()
+
+    def _replace(self, number: int, picture: PictureRecord, objects: Objects) -> None:
+        self.objects.delete(object_ids(number, read_picture(self.index, number)))
+        picture = replace(picture, objects=len(objects.outlines))
+        self.index.metadata[key(records.PICTURE, number)] = records.pack(picture)
+        self.objects.insert(object_ids(number, picture), objects, picture.path)
+
+    def _settle(self, number: int, path: str) -> PictureRecord:
+        """Record that a picture's file is at `path`, and the way there from the index."""
+        metadata, picture = self.index.metadata, read_picture(self.index, number)
+        if picture.path != path:
+            del metadata[_path_key(picture.path)]
+            picture = replace(picture, path=path)
+            objects = self.objects.read(self.index, object_ids(number, picture))
+            self._replace(number, picture, objects)
+        places = {
+            _path_key(path): b"%d" % number,
+            key(records.WAY, number): way_to(path, self._home),
+        }
+        metadata.update({name: data for name, data in places.items() if metadata.get(name) != data})
+        return picture
 
     def _number_of(self, path: str) -> int | None:
         number = self.index.metadata.get(_path_key(path))
@@ -194,39 +238,9 @@ def read_picture(reader: Reader, number: int) -> PictureRecord:
     return records.unpack(PictureRecord, data)
 
 
-def read_job(session: Session, number: int) -> Job | None:
-    """A queued picture and its objects so far; None if it has left the queue."""
-    ticket = session.metadata.get(key(records.PICTURE_QUEUE, number))
-    if ticket is None:
-        return None
-    picture = read_picture(session, number)
-    ids = object_ids(number, picture)
-    return Job(number, ticket, picture, Objects(session.get(ids), _read_outlines(session, ids)))
-
-
-def read_objects(session: Session, ids: Ids, vectors: Floats) -> list[DetectedObject]:
-    """The objects that have these ids and vectors."""
-    heads = vectors[:, : records.IS_SILHOUETTE].tolist()
-    rows = zip(ids.tolist(), session.names(ids), _read_outlines(session, ids), heads, strict=True)
-    return [
-        DetectedObject(
-            path, number // MAX_OBJECTS, outline, int(kind), (x, y), angle, scale, flip > 0, peak
-        )
-        for number, path, outline, (kind, x, y, angle, scale, flip, peak) in rows
-    ]
-
-
-def object_ids(number: int, picture: PictureRecord) -> Ids:
-    return number * MAX_OBJECTS + np.arange(picture.objects, dtype=np.int64)
-
-
-def _read_outlines(session: Session, ids: Ids) -> list[Points]:
-    metadata = session.metadata
-    try:
-        stored = [metadata[key(records.OUTLINE, number)] for number in ids.tolist()]
-    except KeyError as error:
-        raise CorruptIndexError(f"the shape index lacks its record {error}") from None
-    return [records.unpack_floats(data, 2).astype(np.float64) for data in stored]
+def tracings_since(session: Session, clock: int) -> list[Tracing]:
+    made = [each for each in numbers_under(session, records.TRACING) if each > clock]
+    return [records.unpack_tracing(session.metadata[key(records.TRACING, each)]) for each in made]
 
 
 def _counters(reader: Reader) -> Counters:

@@ -53,6 +53,17 @@ def load_view(image: Image, resolution: int) -> View:
     return View(np.asarray(cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab), np.uint8), size)
 
 
+def view_around(outline: Points, image: Image | None, resolution: int) -> View | None:
+    """The picture that an outline was traced on, if there is one."""
+    if image is None:
+        return None
+    view = load_view(image, resolution)
+    if not fill(view.from_picture(outline), view.lab.shape).any():
+        width, height = view.size
+        raise ValueError(f"outline lies outside the image, which is {width} x {height} pixels")
+    return view
+
+
 def fill(outline: Points, shape: tuple[int, ...]) -> Pixels:
     """A mask of the given height and width that is 1 within the outline."""
     mask = np.zeros(shape[:2], np.uint8)

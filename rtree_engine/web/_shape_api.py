@@ -1,5 +1,7 @@
 """The routes of a shape index: search by outline, and refinement."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -67,21 +69,20 @@ class ShapeApi:
     def _query(self, call: Call) -> Json:
         fields = call.fields("outline", "k", "id", "upload")
         outline, k = fields.outline("outline"), fields.integer("k", 1, MAX_LIST, 24)
-        try:
-            hits = self._shapes.query(outline, k, self._colour_source(fields))
-        except PictureError as error:
-            raise ValueError(f"the picture's colours cannot be read: {error.reason}") from error
+        with _reading_picture():
+            hits = self._shapes.query(outline, k, self._traced_on(fields))
         results = [
             {
                 **summary(self._shapes.picture(hit.image_id)),
                 "outline": hit.outline.round(2).tolist(),
                 "distance": float(hit.distance),
+                "weak": hit.weak,
             }
             for hit in hits
         ]
         return {"results": results}
 
-    def _colour_source(self, fields: Fields) -> str | bytes | None:
+    def _traced_on(self, fields: Fields) -> str | bytes | None:
         if "id" in fields and "upload" in fields:
             raise ValueError("give id or upload, not both")
         if "upload" in fields:
@@ -95,8 +96,10 @@ class ShapeApi:
             raise HTTPException(404, f"there is no picture with id {id}") from None
 
     def _refine(self, call: Call) -> Json:
-        fields = call.fields("outline", "relevant")
-        changed = self._shapes.refine(fields.outline("outline"), fields.outlines("relevant"))
+        fields = call.fields("outline", "relevant", "id", "upload")
+        outline, relevant = fields.outline("outline"), fields.outlines("relevant")
+        with _reading_picture():
+            changed = self._shapes.refine(outline, relevant, self._traced_on(fields))
         return {"prototypes": [str(id) for id in changed]}
 
     def _prototypes(self, call: Call) -> Json:
@@ -107,8 +110,19 @@ class ShapeApi:
         return {"results": results}
 
     def _add_prototype(self, call: Call) -> Response:
-        id = self._shapes.add_prototype(call.fields("outline").outline("outline"))
+        fields = call.fields("outline", "id", "upload")
+        with _reading_picture():
+            id = self._shapes.add_prototype(fields.outline("outline"), self._traced_on(fields))
         return JSONResponse({"id": str(id)}, 201)
+
+
+@contextmanager
+def _reading_picture() -> Iterator[None]:
+    """Say why a picture cannot be read, but not where it is."""
+    try:
+        yield
+    except PictureError as error:
+        raise ValueError(f"the picture's colours cannot be read: {error.reason}") from error
 
 
 def name_of(picture: "Picture") -> str:

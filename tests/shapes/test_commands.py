@@ -93,3 +93,18 @@ def test_other_mistakes_are_explained(run, built):
     assert "give pictures" in run("add", built.path)[2]
     assert run("status", "index")[0] == 1
     assert not Path("index").exists()
+
+
+def test_finding_nothing_is_said_with_the_command_that_keeps_a_tracing(run, pictures):
+    save("busy.png", clutter(0, 128, 128))
+    np.save("ell.npy", ELL * 30 + 60)
+    np.save("star.npy", STAR)
+    run("build", "busy.png", "index", "--prototypes", "star.npy")
+    assert "no object is indexed" in run("query", "index", "ell.npy")[2]
+    run("add", "index", next(iter(pictures)))
+    _, table, warning = run("query", "index", "ell.npy", "--image", "busy.png")
+    assert " weak " in table and "found nothing" in warning
+    assert run(*warning.partition("with: rtree-engine shapes ")[2].split())[0] == 0
+    _, hits, warning = run("query", "index", "ell.npy", "--json")
+    assert (Path(hits[0]["image"]).name, hits[0]["weak"], warning) == ("busy.png", False, "")
+    assert "needs --prototypes" in run("add", "index", "busy.png", "--image", "busy.png")[2]

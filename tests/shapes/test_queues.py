@@ -190,9 +190,11 @@ def test_records_read_as_documented(built):
         prototype = index.metadata["shapes/prototype/000000000001"]
         picture = json.loads(index.metadata["shapes/picture/000000000003"])
         outline = np.frombuffer(index.metadata["shapes/outline/000000000192"], "<f4")
-        (vector,), (name,) = index.get([192]), index.names([192])
+        vector = np.frombuffer(index.metadata["shapes/row/000000000192"], "<f4")
+        way = os.fsdecode(index.metadata["shapes/way/000000000003"])
+        (key,), (name,) = index.get([192]), index.names([192])
     (found,) = built.objects(3)
-    assert settings == {"version": 1, "radii": 36, "threshold": 0.75, "resolution": 384}
+    assert settings == {"version": 2, "radii": 36, "threshold": 0.75, "resolution": 384}
     assert (struct.unpack_from("<QQ", prototype), len(prototype)) == ((1, 2), 16 + 4 * (72 + 288))
     assert np.array_equal(np.frombuffer(prototype, "<f4", 36, 16), built.prototypes()[1].mean)
     assert (picture["path"], picture["objects"], name) == (found.image, 1, found.image)
@@ -200,10 +202,13 @@ def test_records_read_as_documented(built):
     pose = [*found.position, found.angle, found.scale, found.reflected]
     assert vector[:8].tolist() == [1, *pose, found.peak, 1]
     assert (vector[8 + 36 :] ** 2).sum() == pytest.approx(1, abs=1e-4)
+    assert os.path.samefile(built.path / way, found.image)
+    assert key[:3] == pytest.approx([1, (1 / found.peak - 1) / 8, vector[8:44].mean()], abs=1e-6)
+    assert (len(key), (key[16:] ** 2).sum()) == (56, pytest.approx(1 / 64, abs=1e-5))
 
 
 @pytest.mark.parametrize(
-    ("record", "error"), [(b'{"version": 2}', FormatVersionError), (b"{", CorruptIndexError)]
+    ("record", "error"), [(b'{"version": 3}', FormatVersionError), (b"{", CorruptIndexError)]
 )
 def test_newer_or_damaged_settings_are_refused(shapes, record, error):
     with Index.open(shapes.path) as index:

@@ -40,7 +40,7 @@ def test_a_whole_sketch_and_refine(visit, serve, shapes):
     expect_best(page, "star", 3)
 
     picture = page.locator("#hits .picture").first
-    frame, drawn = picture.bounding_box(), picture.locator(".outline").bounding_box()
+    frame, drawn = picture.bounding_box(), picture.locator(".outline").last.bounding_box()
     middle = (drawn["x"] + drawn["width"] / 2 - frame["x"]) / frame["width"]
     assert abs(middle - samples.SCENE_CENTRE[0] / samples.SCENE_SIZE[0]) < 0.04
 
@@ -113,3 +113,18 @@ def test_the_page_says_why_indexing_stopped(visit, serve, shapes, monkeypatch):
     expect(page.locator("#indexing")).to_contain_text("9 pictures not indexed")
     with pytest.raises(OSError, match="space"):
         shapes.stop()
+
+
+def test_weak_matches_are_marked_until_the_tracing_is_indexed(visit, serve, shapes):
+    shapes.run_pending()
+    page = visit(serve(shapes).url)
+    expect(page.get_by_text("Nothing drawn yet")).to_be_visible()
+    page.get_by_role("button", name="Browse").click()
+    page.locator("#choices .face").first.click()
+    ell = np.array([[0, 0], [1, 0], [1, 4], [4, 4], [4, 5], [0, 5]]) * 15 + 10
+    drag_around(page, on_screen(page, ell, samples.SCENE_SIZE))
+    expect(page.locator("#verdict")).to_contain_text(re.compile("Found nothing.*not yet an object"))
+    expect(page.locator("#hits .weak .mark")).to_have_count(9)
+    page.get_by_role("button", name="Index this shape").click()
+    expect(page.locator("#hits .tile:not(.weak)")).to_have_attribute("data-id", "0")
+    expect(page.locator("#verdict")).to_be_hidden()

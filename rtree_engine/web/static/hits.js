@@ -1,6 +1,6 @@
 // The matches to an outline, and which of them the user has marked as right.
 
-import { $, counted, svg } from "./dom.js";
+import { $, counted, html, svg } from "./dom.js";
 import { pathOf } from "./sketch.js";
 import { caption, markTile, tickBox, tile, tileButton } from "./tiles.js";
 
@@ -27,8 +27,14 @@ function hitTile(hit, { markable, trace }) {
     ? tile(hit, toggle, tickBox("Mark as right", toggle), text)
     : tile(hit, () => trace(hit), text);
   const frame = { viewBox: `0 0 ${hit.width} ${hit.height}`, "aria-hidden": true };
-  const outline = svg("path", { class: "outline", d: pathOf(hit.outline) });
-  element.querySelector(".picture").append(svg("svg", frame, outline));
+  const line = (kind) => svg("path", { class: kind, d: pathOf(hit.outline) });
+  const picture = element.querySelector(".picture");
+  picture.append(svg("svg", frame, line("outline halo"), line("outline")));
+  if (hit.weak) {
+    element.classList.add("weak");
+    element.querySelector(".face").ariaLabel += ", a weak match";
+    picture.append(html("span", { class: "mark" }, "Weak"));
+  }
   return element;
 }
 
@@ -42,7 +48,8 @@ export function showHits(hits, options) {
   const tiles = hits.slice($("hits").children.length).map((hit) => hitTile(hit, options));
   $("hits").append(...tiles);
   $("no-hits").hidden = hits.length > 0;
-  $("announcement").textContent = counted(hits.length, "matching object");
+  const weak = hits.filter((hit) => hit.weak).length;
+  $("announcement").textContent = `${counted(hits.length, "matching object")}, ${weak} weak`;
   showMarks();
   if (hadFocus) tiles[0]?.querySelector(".face").focus({ preventScroll: !options.extend });
 }

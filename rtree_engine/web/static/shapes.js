@@ -18,6 +18,7 @@ const sketch = new Sketch(enableButtons, search);
 let collection = null;
 let source = null; // {id} or {upload} for the picture being traced
 let query = null; // what the matches on screen answer
+let matches = [];
 let latest = 0;
 let pollTimer;
 
@@ -35,7 +36,28 @@ function isIndexing() {
   return collection?.pending > 0 && !collection.indexing_error;
 }
 
+/** What the matches lack, if anything, and what to do about it. */
+function verdict() {
+  if (matches.length === 0) return "";
+  const good = matches.filter((hit) => !hit.weak);
+  const sawAllGood = matches.length < query.k || matches.at(-1).weak;
+  const lacks = [];
+  if (good.length === 0) lacks.push("Found nothing like this outline: these matches are all weak.");
+  if (source?.id && !good.some((hit) => hit.id === source.id) && sawAllGood) {
+    lacks.push("What you traced is not yet an object of its picture.");
+  }
+  if (lacks.length && isIndexing()) {
+    lacks.push("The pictures are still being indexed.");
+  } else if (lacks.length && !collection.readonly) {
+    lacks.push(`“Index this shape” ${source ? "keeps it, and finds its copies" : "looks for it"}.`);
+  }
+  return lacks.join(" ");
+}
+
 function explain() {
+  const [banner, text] = [$("verdict"), verdict()];
+  banner.hidden = !text;
+  if (banner.textContent !== text) banner.firstChild.textContent = text; // or it is read out again
   if (collection.items === 0) {
     explainNoHits("No pictures yet", "Add some with the rtree-engine shapes command.");
   } else if (!query) {
@@ -43,7 +65,7 @@ function explain() {
   } else if (isIndexing()) {
     explainNoHits("No matches yet", "The pictures are still being indexed.");
   } else {
-    explainNoHits("No matches", "No object is indexed. “Index this shape” looks for yours.");
+    explainNoHits("Found nothing", "No object is indexed. “Index this shape” looks for yours.");
   }
 }
 
@@ -52,6 +74,7 @@ async function fetchHits(wanted, extend = false) {
   const { results } = wanted ? await call("POST", "shapes/query", wanted) : { results: [] };
   if (request !== latest) return;
   query = wanted;
+  matches = results;
   showHits(results, { extend, markable: !collection.readonly, trace });
   explain();
   $("more-hits").hidden = !query || results.length < query.k || query.k >= MOST;
@@ -78,6 +101,7 @@ function clear() {
 function drawOn(button, picture, backdrop) {
   source = picture;
   sketch.setBackdrop(backdrop);
+  $("sketch").classList.toggle("tracing", Boolean(backdrop));
   for (const id of ["blank", "browse", "upload"]) $(id).setAttribute("aria-pressed", id === button);
   $("colour-field").hidden = !source;
   clear();
@@ -108,7 +132,7 @@ function trace(hit) {
 function teach(route, body, message) {
   if (isBusy(findings)) return; // a second click would teach the same lesson twice
   attempt(findings, async () => {
-    await call("POST", route, body);
+    await call("POST", route, { ...body, ...source });
     await Promise.all([fetchHits(query), showPrototypes()]);
     notify(message);
     await showProgress(true);
