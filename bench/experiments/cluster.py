@@ -29,7 +29,7 @@ def run(settings: Settings) -> Report:
         raise Skip("this machine has one core")
     settings = replace(settings, clock=time.perf_counter)  # the work is in other processes
     workload = datasets.uniform(2000, 96) if settings.quick else datasets.t384x10()
-    workload = replace(workload, queries=workload.queries[: settings.pick(quick=16, full=1000)])
+    workload = replace(workload, queries=workload.queries[: settings.pick(quick=16, full=512)])
     report = Report(
         "Shards on a cluster",
         f"Exact 10-NN, warm, on {workload} in two shards. Workers are processes of one thread on "

@@ -70,16 +70,15 @@ def test_a_bad_shard_is_an_error_that_names_it_even_on_a_warm_worker(pair, how):
 
 
 def test_a_rerun_builds_a_damaged_leftover_again(client, tmp_path):
-    vectors = np.random.default_rng(0).random((4000, 30))
-    ShardedIndex.build(client, tmp_path, vectors, shards=2)
+    items = np.eye(2), None, ["a name", "a name"]
+    ShardedIndex.build(client, tmp_path, *items, shards=2)
     (tmp_path / "manifest.json").unlink()
     damaged, sound = (tmp_path / "shards").iterdir()
     (damaged / "data.mdb").chmod(0o644)
-    data = np.fromfile(damaged / "data.mdb", np.uint8)
-    data[len(data) // 8192 * 4096 + 200] ^= 1  # in a leaf, which opening does not read
-    data.tofile(damaged / "data.mdb")
+    data = damaged / "data.mdb"  # only a full check reads the names
+    data.write_bytes(data.read_bytes().replace(b"a name", b"a game"))
     kept = files_of(sound)
-    assert ShardedIndex.build(client, tmp_path, vectors, shards=2).check() == []
+    assert ShardedIndex.build(client, tmp_path, *items, shards=2).check() == []
     assert files_of(sound) == kept
 
 
