@@ -23,7 +23,7 @@ def run(settings: Settings) -> Report:
         for capacity in peers.RTREE_CAPACITIES
         if workload.dim in peers.RTREE_DIMS
     }
-    fastest = {name: np.full(2, np.inf) for name in loaders}
+    runs = {name: [] for name in loaders}
     sizes = {}
     for _ in range(rounds):
         for name, load in loaders.items():
@@ -32,23 +32,23 @@ def run(settings: Settings) -> Report:
                 load(folder, workload)
             with stopwatch(settings.clock) as syncing:
                 system.sync(folder)
-            times = [loading.seconds, loading.seconds + syncing.seconds]
-            fastest[name] = np.minimum(fastest[name], times)
+            runs[name].append([loading.seconds, loading.seconds + syncing.seconds])
             sizes[name] = system.folder_bytes(folder) / workload.vectors.nbytes
             shutil.rmtree(folder)
+    medians = {name: np.median(times, axis=0) for name, times in runs.items()}
 
     report = Report(
         "Bulk load",
-        f"{workload} from an array to closed files, the fastest of {rounds} rounds. "
+        f"{workload} from an array to closed files, the median of {rounds} rounds. "
         "The engine syncs before it returns; Rtree does not, so its files are synced for it.",
     )
-    ours = fastest[OURS][1]
+    ours = medians[OURS][1]
     report.table(
         "Loading",
         ["Library", "Returns (s)", "On disk (s)", "Times our time", "Size over the raw floats"],
-        [[name, *times, times[1] / ours, sizes[name]] for name, times in fastest.items()],
+        [[name, *times, times[1] / ours, sizes[name]] for name, times in medians.items()],
     )
-    if theirs := [times[1] for name, times in fastest.items() if name != OURS]:
+    if theirs := [times[1] for name, times in medians.items() if name != OURS]:
         report.target("Speed-up over Rtree, both durable", min(theirs) / ours, at_least=3)
     return report
 

@@ -47,14 +47,14 @@ def _compare_speed(settings: Settings, vectors: Floats, path: Path, report: Repo
         rival = peers.rtree_name(capacity)
         runs[rival] = partial(_time_rtree, settings, vectors, capacity)
     rounds = [[run() for run in runs.values()] for _ in range(settings.pick(quick=1, full=3))]
-    seconds = dict(zip(runs, np.min(rounds, axis=0), strict=True))
+    seconds = dict(zip(runs, np.median(rounds, axis=0), strict=True))
     if rival:
         report.target("Speed-up over Rtree", seconds[rival] / seconds[OURS], at_least=3)
         if capacity != RTREE_DEFAULT_CAPACITY:
             default = f"{peers.rtree_name(RTREE_DEFAULT_CAPACITY)}, its default; one round"
             seconds[default] = _time_rtree(settings, vectors, RTREE_DEFAULT_CAPACITY)
     report.table(
-        f"Inserting, the fastest of {len(rounds)} rounds",
+        f"Inserting, the median of {len(rounds)} rounds",
         ["Library", "Seconds", "Items a second", "Times our time"],
         [[name, time, len(vectors) / time, time / seconds[OURS]] for name, time in seconds.items()],
     )
