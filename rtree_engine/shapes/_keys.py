@@ -33,14 +33,14 @@ def keys_of(rows: Floats, count: int) -> Floats:
     return keys
 
 
-def aim(variants: Floats | None, colours: Floats | None) -> tuple[Points, float]:
-    """A query's key, and how far the key of any variant of its outline lies from it.
+def aim(samplings: Floats | None, colours: Floats | None) -> tuple[Points, float]:
+    """A query's key, and how far the key of any of its outline's samplings lies from it.
 
     They differ a little, since a turn by less than the angle between radii samples other radii.
     """
     point, slack = np.zeros(WIDTH), 0.0
-    if variants is not None:
-        each = _harmonics(variants)
+    if samplings is not None:
+        each = _harmonics(samplings)
         point[_SPECTRUM] = each.mean(axis=0)
         slack = float(np.linalg.norm(each - point[_SPECTRUM], axis=1).max())
     if colours is not None:

@@ -48,10 +48,13 @@ class RadiiModel:
         """From profiles (..., turns) to their variants (..., 2 * turns, count)."""
         return profiles[..., self._variants]
 
+    def samplings(self, profiles: Floats) -> Floats:
+        """The variants that turn by less than one radius. Every other has the spectrum of one."""
+        return profiles[..., self._variants[: self._stride]]
+
     def lower_bounds(self, profiles: Floats, others: Floats) -> Floats:
         """For each profile and each row of `spectra`, a cheap floor under `distances`."""
-        # Turns by less than one radius change the spectrum, so each of them has its own.
-        ours = spectra(profiles[:, self._variants[: self._stride]]).reshape(-1, self.count)
+        ours = spectra(self.samplings(profiles)).reshape(-1, self.count)
         gaps = ours @ (-2 * others.T)
         gaps += (ours**2).sum(axis=1)[:, None]
         squared = gaps.reshape(len(profiles), self._stride, -1).min(axis=1) + (others**2).sum(

@@ -4,7 +4,7 @@ An object's distance is the least over some *leads*, such as the query's outline
 were relevant to it before. Each lead is followed until its bound passes the k-th distance so far.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -36,7 +36,7 @@ _ALIKE_OUTLINES = 0.08  # a shaky sketch of the right shape stays within this
 _ALIKE_COLOURS = 1.0  # histograms this far apart have half their weight in common
 _CLEAR_PEAK = 0.85  # the edges of clutter often reach less
 
-_BATCH = 2048  # the most candidates in memory at once
+_BATCH = 2048  # the most candidates' rows in memory at once
 _ROUNDING = 1e-5  # more than float32 loses in a distance
 
 
@@ -61,12 +61,11 @@ class _Probe:
 
 @dataclass(frozen=True)
 class _Lead:
-    """By `probes`, no object in `where` is nearer than `floor` plus its key's distance."""
+    """By this lead, no object in `where` is nearer than `floor` plus its key's distance."""
 
     floor: float
     point: Points
     where: Region | None
-    probes: list[_Probe]
 
 
 class Ranking:
@@ -92,13 +91,16 @@ class Ranking:
         if not k or not len(self._to_prototype):
             return self._ids, self._distances
         if self._table.has_keys:
+            seen = np.empty(0, np.int64)
             for lead in sorted(self._leads(), key=lambda lead: lead.floor):
                 for ids in self._candidates(lead, k):
-                    self._consider(ids, lead.probes, k)
+                    fresh = ids[~np.isin(ids, seen, kind="sort")]
+                    seen = np.append(seen, fresh)
+                    self._consider(fresh, k)
         else:
             everything = self._session.select()
             for start in range(0, len(everything), _BATCH):
-                self._consider(everything[start : start + _BATCH], self._probes, k)
+                self._consider(everything[start : start + _BATCH], k)
         return self._ids, self._distances
 
     def are_weak(self, rows: Floats) -> NDArray[np.bool_]:
@@ -115,23 +117,23 @@ class Ranking:
     def _leads(self) -> Iterator[_Lead]:
         floors, colours = self._paper_weight * self._to_prototype, self._query.colours
         if not self._shape_weight:
-            yield _Lead(0, _keys.aim(None, colours)[0], None, [])
+            yield _Lead(0, _keys.aim(None, colours)[0], None)
         elif self._probes:
             for probe in self._probes:
-                point, slack = _keys.aim(probe.variants, colours)
+                point, slack = _keys.aim(self._model.samplings(probe.profile), colours)
                 floor = floors.min() + self._shape_weight * (probe.toll - slack)
-                yield _Lead(floor, point, None, [probe])
+                yield _Lead(floor, point, None)
         else:
             point, _ = _keys.aim(None, colours)
             for number, floor in enumerate(floors):
-                yield _Lead(floor, point, _keys.under(number), [])
+                yield _Lead(floor, point, _keys.under(number))
 
     def _candidates(self, lead: _Lead, k: int) -> Iterator[Ids]:
         """Batches of the objects that the lead may yet bring among the nearest."""
         if lead.floor > self._limit(k):
             return
         weights = _keys.weights(
-            self._shape_weight if lead.probes else 0,
+            self._shape_weight if self._probes else 0,
             self._paper_weight * _PEAK_WEIGHT,
             self._colour_weight * _COLOUR_SCALE,
         )
@@ -147,17 +149,16 @@ class Ranking:
     def _limit(self, k: int) -> float:
         return float(self._distances[-1]) + _ROUNDING if len(self._ids) == k else np.inf
 
-    def _consider(self, ids: Ids, probes: Sequence[_Probe], k: int) -> None:
-        """Keep the nearest so far, each at the least distance that any lead has given it."""
+    def _consider(self, ids: Ids, k: int) -> None:
+        """Keep the `k` nearest of these objects and those so far."""
         if not len(ids):
             return
-        found = self._measure(self._table.rows(self._session, ids), probes, self._limit(k))
+        found = self._measure(self._table.rows(self._session, ids), self._limit(k))
         ids, found = np.append(self._ids, ids), np.append(self._distances, found)
-        order = np.lexsort((ids, found))
-        best = order[np.sort(np.unique(ids[order], return_index=True)[1])[:k]]
+        best = np.lexsort((ids, found))[:k]
         self._ids, self._distances = ids[best], found[best]
 
-    def _measure(self, rows: Floats, probes: Sequence[_Probe], limit: float) -> Points:
+    def _measure(self, rows: Floats, limit: float) -> Points:
         """Equation 4 for these objects. A distance over `limit` may come out larger than it is."""
         radii, colours = np.hsplit(rows[:, FIRST_RADIUS:], [self._model.count])
         to_prototype = self._to_prototype[rows[:, PROTOTYPE_ID].astype(np.intp)]
@@ -165,15 +166,17 @@ class Ranking:
         if self._query.colours is not None:
             gaps = np.linalg.norm(colours - self._query.colours, axis=1)
             paper += self._colour_weight * _COLOUR_SCALE * gaps
-        if not probes:
+        if not self._probes:
             return np.asarray(paper)
 
-        floors = self._model.lower_bounds(np.array([p.profile for p in probes]), spectra(radii))
+        profiles = np.array([probe.profile for probe in self._probes])
+        floors = self._model.lower_bounds(profiles, spectra(radii))
         found, weight = np.full(len(rows), np.inf), self._shape_weight
-        for probe, floor in zip(probes, floors, strict=True):
+        for probe, floor in zip(self._probes, floors, strict=True):
             hopeful = paper + weight * (probe.toll + floor) <= np.minimum(found, limit)
-            own = probe.toll + distances(probe.variants, radii[hopeful])
-            found[hopeful] = np.minimum(found[hopeful], paper[hopeful] + weight * own)
+            if hopeful.any():
+                own = probe.toll + distances(probe.variants, radii[hopeful])
+                found[hopeful] = np.minimum(found[hopeful], paper[hopeful] + weight * own)
         return found
 
 
