@@ -17,7 +17,7 @@ _LEAST_SIDE = 24  # working pixels; fewer are too few to recognise
 _ZOOMS = 1.12 ** np.arange(-6, 9)  # sizes against the picture's, which cropping and borders change
 _COARSE_LIKENESS = 0.6
 _PLACES_TRIED = 3
-_LIKENESS = 0.85  # correlation of detail; unrelated photographs stay well under it
+_LIKENESS = 0.85  # correlation of detail; other photographs seldom reach it
 _MOST_STRETCH = 1.5
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 20, 1e-3)
 
