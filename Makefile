@@ -1,6 +1,8 @@
 # Every target makes and fills .venv by itself; all it needs is Python 3.11+ and a C compiler.
 
 PYTHON ?= python3
+# Packages are installed without bytecode, so every child process would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
 COMPILED := $(shell find rtree_engine -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
 .PHONY: demo test test-minimum test-newest test-aarch64 lint wheel bench soak fuzz check-models clean

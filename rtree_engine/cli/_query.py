@@ -45,10 +45,10 @@ def register(commands: Commands) -> None:
     _add_common_options(knn, "how many neighbours")
     add = knn.add_mutually_exclusive_group(required=True).add_argument
     add("--id", action="append", type=item_id, help="an item of the index; may be repeated")
-    add("--name", action="append", help="an item of the index, by name; may be repeated")
     add("--vector", action="append", help="numbers, as 0.5,1,-2; may be repeated")
     add("--queries", metavar="FILE", type=path, help="a vector file or table of queries")
     add("--image", metavar="FILE", action="append", type=path, help="a picture; may be repeated")
+    add("--name", action="append", help="an item of the index, by name; may be repeated")
     add("--text", metavar="WORDS", action="append", help="what a picture shows; may be repeated")
     add = knn.add_argument
     add("--metric", choices=_METRICS, default="l2", help="the distance (default: l2)")

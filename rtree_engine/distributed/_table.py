@@ -7,6 +7,7 @@ the list of blocks, and cuts that into shards. No worker holds more than a part 
 import hashlib
 import io
 import pickle
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -27,6 +28,9 @@ BLOCK_VALUES = 1 << 23
 
 Rows: TypeAlias = range | NDArray[np.intp]
 
+# NumPy reads a header with `ast`, which some releases of Python 3.11 cannot run on two threads.
+_parsing_header = threading.Lock()
+
 
 @dataclass(frozen=True)
 class Block:
@@ -41,7 +45,8 @@ class Block:
         rows = self.rows
         if self.file is None:
             return np.arange(rows.start, rows.stop) if isinstance(rows, range) else rows
-        whole: NDArray[Any] = np.load(self.file, mmap_mode="r")
+        with _parsing_header:
+            whole: NDArray[Any] = np.load(self.file, mmap_mode="r")
         return whole[rows.start : rows.stop] if isinstance(rows, range) else whole[rows]
 
     def values(self, missing: object) -> list[Any]:
