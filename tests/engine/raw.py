@@ -1,4 +1,4 @@
-"""A closed index's bytes, read and changed by the numbers in docs/file-format.md alone."""
+"""A closed index's bytes, read and changed by the numbers in docs/reference/file-format.md alone."""
 
 import struct
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Codes and labels, read and changed by the numbers in docs/file-format.md alone."""
+"""Codes and labels, read and changed by the numbers in docs/reference/file-format.md alone."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The bytes on disk are the ones that docs/file-format.md describes."""
+"""The bytes on disk are the ones that docs/reference/file-format.md describes."""
 
 from zlib import crc32
 
