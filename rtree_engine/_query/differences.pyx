@@ -150,6 +150,8 @@ cdef class DifferenceGauge(Gauge):
                 return False
             start += length
         cdef const float* vector = reader.slot_vector(slot)
+        if self.reach == INFINITY:
+            return True
         for point in range(self.point_count):
             part = simd.row_distance(
                 vector, self.points + <size_t>point * self.dim, weights, self.dim, self.l1

@@ -10,7 +10,7 @@ from rtree_engine._query.collector cimport Collector
 cdef class Sieve:
     cdef Collector collector
     cdef Buffer waiting    # of Survivor
-    cdef Buffer guesses    # of float: once there are k, a heap with the greatest on top
+    cdef Buffer guesses    # the k least, as floats: a heap with the greatest on top
     cdef size_t room       # for those waiting, until they are next thinned
     cdef int score
     cdef double length     # of the query

@@ -21,6 +21,7 @@ from rtree_engine._query.settle cimport settle_by_codes
 
 cdef enum:
     LEAST_SPARE = 64     # survivors gathered between thinnings: a batch's lists stay in the cache
+    SORTED_GUESSES = 16  # so few are kept in order, without a branch: that is a heap too
     MOST_SPARE = 2048    # held beyond k before they are compared, which bounds the memory
 
 
@@ -47,7 +48,8 @@ cdef Sieve new_sieve(Collector collector):
 cdef class Sieve:
     cdef void begin(self, double length, bint guessing) noexcept nogil:
         """Guessing needs a collector that will take whatever it `admits`."""
-        self.length, self.guessing = length, guessing
+        # A search within a radius knows its cutoff already, and has no k to speak of.
+        self.length, self.guessing = length, guessing and self.collector.radius == INFINITY
         self.waiting.size = self.guesses.size = 0
         self.room = LEAST_SPARE
         self.guessed, self.floor = INFINITY, -INFINITY
@@ -68,7 +70,7 @@ cdef class Sieve:
         cdef float cutoff = self.cutoff
         for i in range(count):
             place = passed.places[i]
-            end[0] = survivor_at(group, labels, &passed, place)
+            describe(end, group, labels, &passed, place)
             end += passed.bounds[place] <= cutoff
         self.waiting.size = end - <Survivor*>self.waiting.data
         if self.waiting.size > self.room:
@@ -85,11 +87,12 @@ cdef class Sieve:
         return true_cutoff(self) <= self.guessed
 
 
-cdef inline Survivor survivor_at(uint32_t group, const Labels* labels, const Survivors* passed,
-                                 int place) noexcept nogil:
-    return Survivor(
-        labels.ids[place], group * GROUP_SLOTS + place, passed.bounds[place], passed.guesses[place]
-    )
+cdef inline void describe(Survivor* survivor, uint32_t group, const Labels* labels,
+                          const Survivors* passed, int place) noexcept nogil:
+    survivor.item = labels.ids[place]
+    survivor.slot = group * GROUP_SLOTS + place
+    survivor.bound = passed.bounds[place]
+    survivor.guess = passed.guesses[place]
 
 
 cdef int drop_outside_region(Collector collector, uint32_t group, Survivors* passed,
@@ -123,7 +126,7 @@ cdef inline int heed_likeliest(Sieve sieve, uint32_t group, const Labels* labels
         if passed.guesses[place] >= sieve.cutoff or isnan(passed.bounds[place]):
             continue
         if not sieve.guessing:
-            survivor = survivor_at(group, labels, passed, place)
+            describe(&survivor, group, labels, passed, place)
             offer(sieve, &survivor, survivor.slot)
             passed.bounds[place] = NAN
         elif not sieve.collector.admits(labels.ids[place]):
@@ -185,25 +188,29 @@ cdef int offer_waiting(Sieve sieve) except -1 nogil:
     return 0
 
 
-cdef int add_guess(Sieve sieve, float guess) except -1 nogil:
-    """One that is below the cutoff."""
+cdef inline int add_guess(Sieve sieve, float guess) except -1 nogil:
+    """One that is below the cutoff. The heap starts as k infinities."""
     cdef size_t place, k = sieve.collector.k
-    if sieve.guesses.size == k:
-        sift_down(<float*>sieve.guesses.data, k, 0, guess)
+    cdef float* heap = <float*>sieve.guesses.data
+    if not sieve.guesses.size:
+        heap = <float*>sieve.guesses.reserve(k)
+        sieve.guesses.size = k
+        for place in range(k):
+            heap[place] = INFINITY
+    if k > SORTED_GUESSES:
+        sift_down(heap, k, guess)
     else:
-        (<float*>sieve.guesses.append())[0] = guess
-        if sieve.guesses.size < k:
-            return 0
-        for place in reversed(range(k // 2)):
-            sift_down(<float*>sieve.guesses.data, k, place,
-                      (<float*>sieve.guesses.data)[place])
-    sieve.guessed = (<float*>sieve.guesses.data)[0]
+        for place in range(k - 1):
+            heap[place] = min(heap[place], max(heap[place + 1], guess))
+        heap[k - 1] = min(heap[k - 1], guess)
+    sieve.guessed = heap[0]
     sieve.cutoff = min(sieve.cutoff, sieve.guessed)
     return 0
 
 
-cdef inline void sift_down(float* heap, size_t size, size_t place, float value) noexcept nogil:
-    cdef size_t child = 2 * place + 1
+cdef inline void sift_down(float* heap, size_t size, float value) noexcept nogil:
+    """Put a value in the stead of the greatest."""
+    cdef size_t place = 0, child = 1
     while child < size:
         child += heap[child] < heap[min(child + 1, size - 1)]
         if value >= heap[child]:
