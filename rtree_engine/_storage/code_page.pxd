@@ -1,4 +1,4 @@
-# The bytes of code pages and label pages, as docs/file-format.md describes them.
+# The bytes of code pages and label pages, as docs/reference/file-format.md describes them.
 #
 # Sixteen slots make a block, and 32 of a block's coordinates a strip. Strips lie end to end over
 # the code pages, block after block.

@@ -1,4 +1,4 @@
-# The bytes of every kind of page, as docs/file-format.md describes them.
+# The bytes of every kind of page, as docs/reference/file-format.md describes them.
 
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy
