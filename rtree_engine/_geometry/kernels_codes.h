@@ -22,7 +22,7 @@ INLINE void NAMED(hadamard)(float *values, int count)
             }
 }
 
-/* The fixed rotation of docs/reference/file-format.md. It spreads any vector evenly over the coordinates. */
+/* The fixed rotation of docs/reference/file-format.md, which spreads any vector evenly. */
 INLINE void NAMED(rotate)(float *values, int count)
 {
     const int span = 1 << (31 - __builtin_clz(count)), half = count / 2;
