@@ -1,4 +1,4 @@
-"""A closed index's bytes, read and changed by the numbers in docs/reference/file-format.md alone."""
+"""A closed index's bytes, read and changed by the numbers in the file format's page alone."""
 
 import struct
 from contextlib import contextmanager
