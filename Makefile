@@ -29,7 +29,7 @@ wheel: .venv/dev.installed
 lint: .venv/dev.installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	PATH="$$PWD/.venv/bin:$$PATH" cython-lint $(filter-out %.h,$(COMPILED))
+	@PATH="$$PWD/.venv/bin:$$PATH" cython-lint $(filter-out %.h,$(COMPILED))
 	.venv/bin/mypy
 
 bench: .venv/dev.installed
