@@ -62,7 +62,7 @@ clean:
 	find rtree_engine -name '*.so' -delete
 
 .venv/%.installed: pyproject.toml setup.py $(COMPILED)
-	@echo "Installing into .venv and compiling the engine: about two minutes on two cores."
+	@echo "Installing into .venv and compiling the engine: about three minutes on two cores."
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
 	.venv/bin/pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
