@@ -20,10 +20,14 @@ Page = tuple[NDArray[np.float64], NDArray[np.int64]]
 
 def paged(search: Callable[[int, Result | None], Page]) -> Iterator[Result]:
     """`search(k, last)` gives the k results after `last`. It runs once now, so errors come now."""
-    return _results(search, search(_FIRST_PAGE, None))
+    results = _results(search, search(_FIRST_PAGE, None))
+    # Python 3.13 lets go of the snapshot at `close()` only if the generator has begun.
+    next(results)
+    return results
 
 
 def _results(search: Callable[[int, Result | None], Page], page: Page) -> Iterator[Result]:
+    yield 0.0, 0  # taken by `paged`
     size = _FIRST_PAGE
     while True:
         distances, ids = page
