@@ -25,7 +25,7 @@ ROUNDS = 3
 SCREEN = 24
 PATIENCE_SECONDS = 120
 ENOUGH_TILES = """count => [...document.querySelectorAll("button img")].filter(
-    tile => tile.complete && tile.naturalWidth && tile.src.includes("/api/pictures/")
+    tile => tile.complete && tile.naturalWidth
 ).length >= count"""
 
 

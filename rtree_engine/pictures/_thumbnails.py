@@ -36,6 +36,10 @@ def encode(picture: "Image", side: int) -> bytes:
     return file.getvalue()
 
 
+def media_type_of(content: bytes) -> str:
+    return "image/png" if content[1:4] == b"PNG" else "image/jpeg"
+
+
 def thumbnail_key(digest: bytes, side: int) -> bytes:
     return digest + side.to_bytes(4, "little")
 
@@ -51,7 +55,14 @@ class Thumbnails:
         path = picture_path(self.index, id)
         key = thumbnail_key(self.version_of(id, path), side)
         content = self.fetch(path, side, key)
-        return Thumbnail(content, "image/png" if content[1:4] == b"PNG" else "image/jpeg", tag(key))
+        return Thumbnail(content, media_type_of(content), tag(key))
+
+    def shelved(self, id: int) -> bytes | None:
+        """The small thumbnail, if it can be had without decoding the picture."""
+        if not self.shelf:
+            return None
+        version = self.version_of(id, picture_path(self.index, id))
+        return self.shelf.get(thumbnail_key(version, SMALL))
 
     def tag(self, id: int, side: int) -> str:
         return tag(thumbnail_key(self.version_of(id, picture_path(self.index, id)), side))

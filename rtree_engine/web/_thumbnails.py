@@ -1,8 +1,9 @@
 """Indexed pictures, shrunk and encoded again, with the tags by which browsers reuse them."""
 
 import hashlib
+from base64 import b64encode
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,9 +12,16 @@ from starlette.responses import Response
 
 from rtree_engine.pictures import PictureError, load_picture
 from rtree_engine.pictures._source import os_reason
-from rtree_engine.pictures._thumbnails import KEPT_IN_MEMORY, SMALL, Thumbnail, Thumbnails, encode
+from rtree_engine.pictures._thumbnails import (
+    KEPT_IN_MEMORY,
+    SMALL,
+    Thumbnail,
+    Thumbnails,
+    encode,
+    media_type_of,
+)
 from rtree_engine.web._fields import Fields, as_id
-from rtree_engine.web._http import Call
+from rtree_engine.web._http import Call, Json
 
 SIDES = {"small": SMALL, "large": 1280}
 
@@ -43,10 +51,6 @@ def render(path: Path, side: int, tag: str) -> Thumbnail:
     return Thumbnail(content, media_type_of(content), tag)
 
 
-def media_type_of(content: bytes) -> str:
-    return "image/png" if content[1:4] == b"PNG" else "image/jpeg"
-
-
 @contextmanager
 def asked_picture(call: Call) -> Iterator[int]:
     """The id in the route. A failure to find or read its picture becomes a 404."""
@@ -69,3 +73,13 @@ def send_thumbnail(thumbnails: Thumbnails | FileThumbnails, call: Call) -> Respo
             return Response(status_code=304, headers={**headers, "ETag": known})
         content, media_type, tag = thumbnails.get(id, side)
     return Response(content, headers={**headers, "ETag": tag}, media_type=media_type)
+
+
+def send_shelved(thumbnails: Thumbnails, call: Call) -> Json:
+    """A screenful in one answer: a request for each costs a browser more than drawing it does."""
+    found = {}
+    for id in call.fields("ids").ids("ids"):
+        with suppress(KeyError, PictureError):
+            if content := thumbnails.shelved(id):
+                found[id] = f"data:{media_type_of(content)};base64,{b64encode(content).decode()}"
+    return {"thumbnails": found}

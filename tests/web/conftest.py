@@ -1,6 +1,6 @@
 import os
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import httpx
 import numpy as np
@@ -9,6 +9,8 @@ from playwright.sync_api import Error, expect, sync_playwright
 
 from rtree_engine import Index
 from rtree_engine.pictures import build_from_folder
+from rtree_engine.pictures._album import Album
+from rtree_engine.pictures._shelf import Shelf
 from rtree_engine.web import Server
 from tests.web import samples
 
@@ -33,6 +35,13 @@ def trips(tmp_path_factory):
     samples.write_trips(home / "photos")
     with build_from_folder(home / "photos", home / "index", workers=1) as index:
         yield index
+
+
+@pytest.fixture
+def album(gallery, tmp_path):
+    """The gallery with a shelf for its thumbnails, as under `open`. None is made yet."""
+    with closing(Shelf(tmp_path / "shelf", 10**8)) as shelf:
+        yield Album(gallery, shelf)
 
 
 @pytest.fixture

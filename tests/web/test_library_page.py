@@ -1,8 +1,11 @@
 """The gallery, duplicates, narrowing and the large view, in Chromium."""
 
+import re
+
 from playwright.sync_api import expect
 
 from rtree_engine.pictures import picture_path
+from rtree_engine.pictures._thumbnails import SMALL
 from tests.web.browsing import PHONE, at_round, ids, overflows_sideways, press, tile, type_words
 from tests.web.samples import LONG_NAME, MARKUP_CAPTION, id_of
 
@@ -40,6 +43,18 @@ def test_from_the_link_to_the_original_in_hand(visit, serve, trips):
     page.go_back()
     expect(page.locator("#viewer")).to_be_hidden()
     expect(page.locator("#chips")).to_contain_text("hippo")
+
+
+def test_a_screen_asks_only_for_the_thumbnails_not_made_yet(visit, serve, gallery, album):
+    for id in range(0, len(gallery), 2):
+        album.thumbnails.get(id, SMALL)
+    page, asked = visit(serve(gallery, album=album).url), set()
+    at_round(page, 1)
+    page.on("request", lambda request: asked.update(re.findall(r"pictures/(\d+)", request.url)))
+    page.locator("#skip").click()
+    at_round(page, 2)
+    expect(page.locator("#shown img:visible")).to_have_count(24)
+    assert asked == {id for id in ids(page) if int(id) % 2}
 
 
 def test_browsing_and_narrowing_on_a_phone(visit, serve, trips):

@@ -1,6 +1,7 @@
 """Thumbnails and uploads over HTTP."""
 
 import io
+from base64 import b64encode
 
 import numpy as np
 import pytest
@@ -54,6 +55,18 @@ def test_a_thumbnail_is_reused_until_its_file_changes(connect, linked):
     assert client.get("api/pictures/0", headers=known).status_code == 304
     Image.new("RGB", (30, 20)).save(picture_path(linked, 0))
     assert decoded(client.get("api/pictures/0", headers=known)).size == (30, 20)
+
+
+def test_thumbnails_that_are_made_come_in_one_answer(connect, gallery, album):
+    client = connect(gallery, album=album)
+    made = {id: client.get(f"api/pictures/{id}") for id in ("3", "7")}
+    answer = client.post("api/thumbnails", json={"ids": ["3", "4", "7", "9999"]}).json()
+    assert answer["thumbnails"] == {
+        id: f"data:{alone.headers['Content-Type']};base64,{b64encode(alone.content).decode()}"
+        for id, alone in made.items()
+    }
+    assert client.post("api/thumbnails", json={"ids": ["3"] * 501}).status_code == 400
+    assert connect(gallery).post("api/thumbnails", json={"ids": ["3"]}).json() == {"thumbnails": {}}
 
 
 def test_nothing_but_an_indexed_picture_is_served(connect, linked, tmp_path):

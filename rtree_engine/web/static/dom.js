@@ -1,5 +1,7 @@
 // Making and finding elements. Text only ever enters the page as text nodes and attributes.
 
+import { OUTLINES } from "./icons.js";
+
 const SVG = "http://www.w3.org/2000/svg";
 
 export const $ = (id) => document.getElementById(id);
@@ -23,8 +25,8 @@ export function svg(tag, attributes = {}, ...children) {
 }
 
 export function icon(name) {
-  const use = svg("use", { href: `static/icons.svg#${name}` });
-  return svg("svg", { class: "icon", "aria-hidden": true }, use);
+  const attributes = { class: "icon", viewBox: "0 0 20 20", "aria-hidden": true };
+  return svg("svg", attributes, svg("path", { d: OUTLINES[name] }));
 }
 
 export function isVisible(element) {

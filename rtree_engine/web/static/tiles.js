@@ -1,8 +1,9 @@
 // Items as tiles, and moving among them with the arrow keys.
 
-import { pictureUrl, uploadUrl } from "./api.js";
+import { uploadUrl } from "./api.js";
 import { html, icon, isVisible } from "./dom.js";
 import { shortcut } from "./page.js";
+import { fetchThumbnails, thumbnailUrl } from "./thumbnails.js";
 
 const PRELOAD_MS = 400;
 
@@ -42,17 +43,15 @@ function words(item, remark) {
 
 /** Wait briefly for the items' pictures, so that a screen is drawn once and not piece by piece. */
 export function preload(items) {
-  const arrival = (item) =>
-    new Promise((done) => html("img", { src: pictureUrl(item.id), load: done, error: done }));
   const patience = new Promise((done) => setTimeout(done, PRELOAD_MS));
-  return hasPictures && Promise.race([Promise.all(items.map(arrival)), patience]);
+  return hasPictures && Promise.race([fetchThumbnails(items.map(({ id }) => id)), patience]);
 }
 
 export function picture(item) {
   const frame = html("span", { class: "picture" });
   if (hasPictures) {
     const error = () => frame.replaceChildren(words(item, "Picture unavailable"));
-    const src = item.upload ? uploadUrl(item.upload) : pictureUrl(item.id);
+    const src = item.upload ? uploadUrl(item.upload) : thumbnailUrl(item.id);
     const load = () => image.style.setProperty("--ratio", image.naturalWidth / image.naturalHeight);
     const image = html("img", { src, alt: "", draggable: false, load, error });
     if (image.naturalWidth) load();
