@@ -7,6 +7,7 @@
 #define RTREE_FEEDBACK_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 /* Distances from each choice of a round (a row) to some items. Picked choices come first. */
 typedef struct {
@@ -25,6 +26,12 @@ typedef struct {
 typedef struct {
     float saturation, near, far;
 } Ramp;
+
+/* Each item's `rows` scores side by side, in 1/256 of a bit; the first `models` less its mass. */
+typedef struct {
+    int16_t *values;
+    ptrdiff_t rows, models;
+} ScoreTable;
 
 /* A screen with one slot open, as each of `count` possible targets sees it. */
 typedef struct {
@@ -54,6 +61,12 @@ typedef struct FeedbackKernels {
     /* The log of the sum of the models' powers of two. */
     void (*mix_models)(const float *scores, ptrdiff_t models, ptrdiff_t stride, ptrdiff_t items,
                        float *out);
+
+    /* Between the table and `scores`, whose rows are GROUP_SLOTS long, for the items of `ranks`. */
+    void (*load_scores)(const ScoreTable *, const uint32_t *ranks, ptrdiff_t items,
+                        const float *mass, float *scores);
+    void (*store_scores)(const ScoreTable *, const uint32_t *ranks, ptrdiff_t items,
+                         const float *mass, const float *scores);
 
     /* Fills in the screen for the slots that hold `rows` of `appeal`, which is logarithmic. */
     void (*open_slot)(OpenScreen *, const float *appeal, const ptrdiff_t *rows);

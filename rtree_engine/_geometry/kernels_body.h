@@ -39,6 +39,7 @@ INLINE float NAMED(total)(VEC sum)
 
 #include "kernels_building.h"
 #include "kernels_evidence.h"
+#include "kernels_scores.h"
 #include "kernels_screens.h"
 #include "kernels_nodes.h"
 #include "kernels_rows.h"

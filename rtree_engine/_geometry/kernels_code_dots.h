@@ -15,9 +15,12 @@
 #define KEEP_ORDER(sum)
 #endif
 
+#define NIBBLES(p, high) ((INTS)((WORDS)AT(p) >> 4 * (high)) & 0x0f0f0f0f)
+
+/* `unpacked` strips have each line as two: its low nibbles, and then its high ones. */
 INLINE void NAMED(strip_dots)(const uint8_t *strips, int count, int place, int block_strips,
                               const int8_t *queries, int32_t *dots, const char *const *ahead,
-                              int together)
+                              int together, int unpacked)
 {
     enum { PARTS = BLOCK_LANES / LANES };
     const ptrdiff_t stride = 32 * block_strips;
@@ -32,15 +35,15 @@ INLINE void NAMED(strip_dots)(const uint8_t *strips, int count, int place, int b
             INTS sums[4][PARTS] = {0};
             const int8_t *query = queries + 32 * place;
 #pragma GCC unroll 4
-            for (int line = 0; line < 4; line++, strips += 64, query += 8) {
+            for (int line = 0; line < 4; line++, strips += 64 << unpacked, query += 8) {
                 if (together == 1)
                     __builtin_prefetch(ahead[line] + fetched);
 #pragma GCC unroll 2
                 for (int nibble = 0; nibble < 2; nibble++) {
                     INTS codes[PARTS];
                     for (int part = 0; part < PARTS; part++)
-                        codes[part] = (INTS)((WORDS)AT(strips + 4 * LANES * part) >> 4 * nibble) &
-                                      0x0f0f0f0f;
+                        codes[part] = unpacked ? (INTS)AT(strips + 64 * nibble + 4 * LANES * part)
+                                               : NIBBLES(strips + 4 * LANES * part, nibble);
                     for (int q = 0; q < together; q++) {
                         int32_t four;
                         memcpy(&four, query + q * stride + 4 * nibble, sizeof four);
@@ -69,13 +72,21 @@ static TARGET void NAMED(code_dots)(const uint8_t *strips, int count, int place,
 {
     for (int line = 0; query_count >= 4 && line < 4 * count; line++)
         __builtin_prefetch(ahead[line % 4] + line / 4 * 64, 0, 2);
-    /* Four queries at once share the work of unpacking, and still fit the registers. */
+    /* Four queries at once share each load, and still fit the registers. Many share the unpacking. */
+    enum { MOST_STRIPS = 15, WORTH_UNPACKING = 16 };
+    uint8_t unpacked[MOST_STRIPS * 512] __attribute__((aligned(64)));
+    const int many = query_count >= WORTH_UNPACKING;
+    for (int i = 0; many && i < 256 * count; i += 4 * LANES)
+        for (int high = 0; high < 2; high++)
+            AT(unpacked + i / 64 * 128 + 64 * high + i % 64) = (VEC)NIBBLES(strips + i, high);
     for (int together; query_count; query_count -= together) {
         together = query_count < 4 ? 1 : 4;
         if (together == 1)
-            NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, ahead, 1);
+            NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, ahead, 1, 0);
+        else if (many)
+            NAMED(strip_dots)(unpacked, count, place, block_strips, queries, dots, ahead, 4, 1);
         else
-            NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, ahead, 4);
+            NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, ahead, 4, 0);
         queries += 32 * block_strips * together;
         dots += GROUP_SLOTS * together;
     }

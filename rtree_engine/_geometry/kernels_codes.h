@@ -3,23 +3,29 @@
 /* Walsh-Hadamard, unscaled, of a power of two that is at least 8. */
 INLINE void NAMED(hadamard)(float *values, int count)
 {
-    for (float *x = values; x < values + count; x += 8) {
-        const float a = x[0] + x[1], b = x[0] - x[1], c = x[2] + x[3], d = x[2] - x[3];
-        const float e = x[4] + x[5], f = x[4] - x[5], g = x[6] + x[7], h = x[6] - x[7];
-        const float near[4] = {a + c, b + d, a - c, b - d}, far[4] = {e + g, f + h, e - g, f - h};
-        for (int j = 0; j < 4; j++) {
-            x[j] = near[j] + far[j];
-            x[j + 4] = near[j] - far[j];
-        }
-    }
     typedef float eight __attribute__((vector_size(32), aligned(4), may_alias));
-    for (int span = 8; span < count; span *= 2)
-        for (float *x = values; x < values + count; x += 2 * span)
-            for (int j = 0; j < span; j += 8) {
-                const eight near = *(eight *)(x + j), far = *(eight *)(x + j + span);
-                *(eight *)(x + j) = near + far;
-                *(eight *)(x + j + span) = near - far;
+#define SWAPPED(x, bit) \
+    ((eight){x[0 ^ bit], x[1 ^ bit], x[2 ^ bit], x[3 ^ bit], x[4 ^ bit], x[5 ^ bit], x[6 ^ bit], x[7 ^ bit]})
+    for (float *place = values; place < values + count; place += 8) {
+        eight x = *(eight *)place;
+        x = SWAPPED(x, 1) + x * (eight){1, -1, 1, -1, 1, -1, 1, -1};
+        x = SWAPPED(x, 2) + x * (eight){1, 1, -1, -1, 1, 1, -1, -1};
+        *(eight *)place = SWAPPED(x, 4) + x * (eight){1, 1, 1, 1, -1, -1, -1, -1};
+    }
+    /* Two stages in one pass over the values, and then the last if their number is odd. */
+    eight *const all = (eight *)values;
+    int span = 1;
+    for (; 32 * span <= count; span *= 4)
+        for (eight *run = all; run < all + count / 8; run += 4 * span)
+            for (eight *x = run; x < run + span; x++) {
+                const eight a = x[0] + x[span], b = x[0] - x[span];
+                const eight c = x[2 * span] + x[3 * span], d = x[2 * span] - x[3 * span];
+                x[0] = a + c, x[span] = b + d, x[2 * span] = a - c, x[3 * span] = b - d;
             }
+    for (eight *x = all; 8 * span < count && x < all + span; x++) {
+        const eight near = x[0], far = x[span];
+        x[0] = near + far, x[span] = near - far;
+    }
 }
 
 /* The fixed rotation of docs/reference/file-format.md, which spreads any vector evenly. */
@@ -129,6 +135,25 @@ INLINE NAMED(Terms) NAMED(score_terms)(const Labels *labels, int i, const CodeAi
 #define LEAST_SCORE(terms, cosine) \
     ((VEC)FMA(-(terms).weight, cosine, (terms).base - (terms).slack) * (terms).scale)
 
+/* The lanes that pass when the errors are simply added up, which rules out most and needs no root. */
+INLINE int NAMED(may_be_within)(const int32_t *dots, const Labels *labels, int i, const CodeAim *aim,
+                                float cutoff, int score)
+{
+    if (score != SQUARED_DISTANCE) {
+        const NAMED(Terms) terms = NAMED(score_terms)(labels, i, aim, score);
+        const VEC most = CODE_COSINE(i) + (AT(labels->errors + i) + aim->error);
+        return AT_MOST(LEAST_SCORE(terms, most), SPLAT(cutoff));
+    }
+    /* The same as radius * (radius - 2 size cosine) against cutoff - size^2, with all that depends
+     * on the query alone moved out of the loop. Every item of every scan passes through here. */
+    const float twice = 2 * aim->size, kept = 1 - 4e-6f;
+    const VEC radius = AT(labels->radii + i);
+    const VEC level = __builtin_convertvector((INTS)AT(dots + i), VEC) - aim->offset;
+    const VEC most = FMA(level * aim->step, AT(labels->scales + i), AT(labels->errors + i));
+    const VEC rest = FMA(most, SPLAT(-twice), FMA(radius, SPLAT(kept), SPLAT(-twice * aim->error)));
+    return AT_MOST(radius * rest, SPLAT(cutoff + 1e-36f - kept * aim->size * aim->size));
+}
+
 /* In three loops with no branches inside, as a wrong guess at one costs more than a whole loop. */
 INLINE int NAMED(survivors)(const int32_t *dots, const Labels *labels, const CodeAim *query,
                             float cutoff, Survivors *out, int score)
@@ -137,12 +162,10 @@ INLINE int NAMED(survivors)(const int32_t *dots, const Labels *labels, const Cod
     const VEC limit = SPLAT(cutoff);
     uint64_t passed[(GROUP_SLOTS + 63) / 64] = {0};
     int starts[GROUP_SLOTS / LANES + 1], count = 0, found = 0;
-    /* The plain sum of the errors rules out most, and needs no root. */
+#pragma GCC unroll 3
     for (int i = 0; i < GROUP_SLOTS; i += LANES) {
-        const NAMED(Terms) terms = NAMED(score_terms)(labels, i, aim, score);
-        const VEC most = CODE_COSINE(i) + (AT(labels->errors + i) + aim->error);
         starts[count] = i;
-        count += AT_MOST(LEAST_SCORE(terms, most), limit) != 0;
+        count += NAMED(may_be_within)(dots, labels, i, aim, cutoff, score) != 0;
     }
     for (int start = 0; start < count; start++) {
         const int i = starts[start];

@@ -13,15 +13,23 @@ INLINE VEC LOG2(VEC x)
     return FMA(t * (1.0f - t), bend, whole + t);
 }
 
-/* Within 2e-4, relatively. The argument is held to +-60, clear of overflow and slow subnormals. */
+/* Within 2e-4, relatively, for an argument of at most 60. It is held above -60, clear of slow
+ * subnormals. Scaled by 2^23 it is a float's exponent and fraction already, but for the bend. */
+INLINE VEC NAMED(bounded_exp2)(VEC x, float scale)
+{
+    const VEC raised = FMA(x, SPLAT(scale * 0x1p23f), SPLAT(127 * 0x1p23f));
+    const INTS bits = __builtin_convertvector(MAX(raised, SPLAT(67 * 0x1p23f)), INTS);
+    const VEC t = __builtin_convertvector(bits & 0x007fffff, VEC);
+    const VEC slope = FMA(t, FMA(t, SPLAT(0.07763f * 0x1p-69f), SPLAT(0.22694f * 0x1p-46f)),
+                          SPLAT(0.69543f * 0x1p-23f));
+    return (VEC)(bits & 0x7f800000) * FMA(t, slope, SPLAT(1.0f));
+}
+
+/* The same for any argument, which is held below 60, clear of overflow. */
 INLINE VEC EXP2(VEC x)
 {
     x = MAX(x, SPLAT(-60.0f));
-    x = MIN(x, SPLAT(60.0f));
-    INTS biased = __builtin_convertvector(x + 127.0f, INTS);
-    VEC t = x - __builtin_convertvector(biased - 127, VEC);
-    VEC slope = FMA(t, FMA(t, SPLAT(0.07763f), SPLAT(0.22694f)), SPLAT(0.69543f));
-    return (VEC)(biased << 23) * FMA(t, slope, SPLAT(1.0f));
+    return NAMED(bounded_exp2)(MIN(x, SPLAT(60.0f)), 1);
 }
 
 /* Four rows against three points, which is what the registers hold. At an edge the last row or
@@ -96,15 +104,19 @@ static TARGET void NAMED(add_target_answer)(const AnswerBlock *block, const User
             if (j >= picks)
                 nearest_passed = MIN(nearest_passed, log_squared);
         }
+        for (ptrdiff_t j = 0; j < choices; j++)
+            AT(scratch + j * LANES) = nearest_passed - AT(scratch + j * LANES);
         for (ptrdiff_t m = 0; m < models; m++) {
             const UserModel user = users[m];
             if (!m || user.sharpness != users[m - 1].sharpness || user.steady || users[m - 1].steady) {
                 const VEC lead = user.steady ? (VEC)(WORDS)AT(leads) : ZERO;
                 VEC passed = ZERO, picked = ZERO, all_win = SPLAT(1.0f);
-#define OWN_APPEAL(j) (user.sharpness / 2 * (nearest_passed - AT(scratch + (j) * LANES)))
+#define OWN_APPEAL(j) (user.sharpness / 2 * AT(scratch + (j) * LANES))
 #define APPEAL(j) EXP2((j) == block->carried ? OWN_APPEAL(j) + lead : OWN_APPEAL(j))
                 for (ptrdiff_t j = picks; j < choices; j++)
-                    passed += APPEAL(j);
+                    passed += j == block->carried
+                                  ? APPEAL(j)
+                                  : NAMED(bounded_exp2)(AT(scratch + j * LANES), user.sharpness / 2);
                 for (ptrdiff_t j = 0; j < picks; j++) {
                     const VEC appeal = APPEAL(j);
                     picked += appeal;
@@ -184,7 +196,7 @@ static TARGET void NAMED(mix_models)(const float *scores, ptrdiff_t models, ptrd
             top = MAX(top, score);
         }
         for (ptrdiff_t m = 0; m < models; m++)
-            sum += EXP2(AT(scores + m * stride + i) - top);
+            sum += NAMED(bounded_exp2)(AT(scores + m * stride + i) - top, 1);
         AT(out + i) = top + LOG2(sum);
     }
 }

@@ -132,13 +132,10 @@ static TARGET void NAMED(row_products)(const float *row, const uint16_t *upper,
 
 static TARGET double NAMED(exact_product)(const float *a, const float *b, int dim)
 {
-    double terms[128];
     if (dim > 128) {
         const int half = dim / 2 - dim / 2 % 8;
         return NAMED(exact_product)(a, b, half) +
                NAMED(exact_product)(a + half, b + half, dim - half);
     }
-    for (int j = 0; j < dim; j++)
-        terms[j] = (double)a[j] * (double)b[j];
-    return NAMED(pairwise_sum)(terms, dim);
+    return NAMED(exact_block)(a, b, 0, dim, 1, 0, 0);
 }

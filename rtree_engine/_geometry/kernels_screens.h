@@ -57,5 +57,6 @@ static TARGET float NAMED(try_newcomer)(OpenScreen *screen, const float *appeal,
 
 static const FeedbackKernels NAMED(feedback) = {
     NAMED(cross_distances), NAMED(add_target_answer), NAMED(add_category_answer), NAMED(add_skip),
-    NAMED(mix_models),      NAMED(open_slot),         NAMED(try_newcomer),
+    NAMED(mix_models),      NAMED(load_scores),       NAMED(store_scores),        NAMED(open_slot),
+    NAMED(try_newcomer),
 };

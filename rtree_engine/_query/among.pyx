@@ -6,8 +6,9 @@ Under plain l2 all are first measured by their upper halves, and only the likeli
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint16_t
 
-from rtree_engine._geometry.kernels cimport relative_error, rough_error, simd, underflow
+from rtree_engine._geometry.kernels cimport relative_error, simd, underflow
 from rtree_engine._query.constraints cimport Candidate
+from rtree_engine._query.differences cimport rough_reach
 from rtree_engine._query.metric cimport L2
 from rtree_engine._query.scattered cimport BLOCK, HALVES_AHEAD, estimate, fetch, fetch_frames
 from rtree_engine._query.shortlist cimport shortlist, vector_of
@@ -106,11 +107,6 @@ cdef int offer_likely(Collector collector, const Candidate* items, int count,
 
 cdef inline float cutoff(Collector collector, double size) noexcept nogil:
     """The greatest estimate that an item within reach of a query of this norm can have."""
-    cdef double reach = collector.gauge.reach
-    # Its norm is at most size + reach, and cutting it to upper halves moves it by a share of that.
-    cdef double moved = reach + rough_error() * (size + reach)
-    # But a coordinate h is only ever cut towards zero, by some share s of itself. That adds at
-    # most 2 s h (q - h) to its squared difference from q, which is at most s q^2 / 2.
-    reach = min(moved, sqrt(reach * reach + rough_error() / 2 * size * size))
+    cdef double reach = rough_reach(collector.gauge.reach, size, True)
     reach = reach * (1 + relative_error(collector.gauge.dim + 1)) + underflow()
     return reach * reach

@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
 from libc.stdlib cimport calloc, free
 
 from rtree_engine._geometry.kernels cimport GROUP_SLOTS, Labels
@@ -13,6 +14,10 @@ from rtree_engine._storage.page cimport STRIP_DIM
 cdef enum:
     QUERY_BYTES = 1 << 18     # of levels and products, so that they stay in a core's own cache
     MOST_RESULTS = 1 << 24    # that a scan's collectors may hold between them: 256 MB
+    # Neighbouring groups are alike, so cutoffs fall sooner when groups are met out of order. With
+    # so many queries to a page, that gains more than the prefetching of an orderly scan does.
+    MANY = 32
+    SCATTERING = 1_000_000_007    # a prime above any count of groups, so each is met once
 
 
 cdef bint codes_apply(Collector collector) noexcept:
@@ -82,12 +87,13 @@ cdef class CodeSearch:
 cdef int scan_for(CodeSearch search, PyObject** sieves, int count,
                   bint may_guess) except -1 nogil:
     cdef const Labels* labels
-    cdef uint32_t group
+    cdef uint64_t step, group, groups = search.stop_group - search.first_group
     cdef int query
     search.scan.count = count
     for query in range(count):
         aim(search.scan, query, <Sieve>sieves[query], may_guess)
-    for group in range(search.first_group, search.stop_group):
+    for step in range(groups):
+        group = search.first_group + (step * SCATTERING % groups if count >= MANY else step)
         labels = search.scan.read_group(search.reader, group, search.dots)
         for query in range(count):
             (<Sieve>sieves[query]).take(

@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, fabs, sqrt, sqrtf
 from libc.stdint cimport uint16_t, uint32_t
 from libc.stdlib cimport free, malloc
 
-from rtree_engine._geometry.kernels cimport relative_error, rough_error, simd, underflow
+from rtree_engine._geometry.kernels cimport relative_error, simd, underflow
 from rtree_engine._query.gauge cimport halves_ahead
 from rtree_engine._query.metric cimport L1
 from rtree_engine._storage.page cimport (
@@ -87,12 +87,12 @@ cdef class DifferenceGauge(Gauge):
         cdef float key_reach = self._widened(self.key_scale, self.key_slack, self.key_error)
         cdef bint squared = self.point_count == 1 and not self.key_l1
         self.cutoff = key_reach * key_reach if squared else key_reach
-        self.rough_key_cutoff = rough_cutoff(key_reach, self.key_size, self.key_l1)
+        self.rough_key_cutoff = rough_cutoff(key_reach, self.key_size, self.key_l1, False)
         if self.wide:
             self.vector_reach = self._widened(
                 self.metric.greatest_scale, 0, relative_error(self.dim + self.point_count)
             )
-            self.rough_vector_cutoff = rough_cutoff(self.vector_reach, self.size, self.l1)
+            self.rough_vector_cutoff = rough_cutoff(self.vector_reach, self.size, self.l1, True)
 
     cdef inline float _widened(self, double scale, double slack, double error) noexcept nogil:
         """The reach in a float32 filter's own units, with room for all that it may round."""
@@ -188,13 +188,12 @@ cdef double norm(const float* point, const float* weights, int dim, bint l1) noe
     return total if l1 else sqrt(total)
 
 
-cdef inline float rough_cutoff(double reach, double size, bint l1) noexcept nogil:
+cdef inline float rough_cutoff(double reach, double size, bint l1, bint clean) noexcept nogil:
     """The cutoff for upper halves, around a query of this norm; infinite if too loose to help."""
-    # What lies within reach has a norm of at most size + reach.
-    cdef double slack = rough_error() * (size + reach)
-    if not 4 * slack < reach:    # a filter a quarter wider lets too much through to pay
+    cdef double wider = rough_reach(reach, size, clean and not l1)
+    if not wider < 1.25 * reach:    # a filter a quarter wider lets too much through to pay
         return INFINITY
-    return reach + slack if l1 else (reach + slack) * (reach + slack)
+    return wider if l1 else wider * wider
 
 
 cdef inline const float* unsquared(float* distances, int count, bint l1) noexcept nogil:

@@ -17,6 +17,7 @@ from rtree_engine._geometry.kernels cimport (
 )
 from rtree_engine._query.constraints cimport OUTSIDE, UNDECIDED
 from rtree_engine._query.metric cimport COSINE, DOT
+from rtree_engine._query.scattered cimport HALVES_AHEAD, fetch
 from rtree_engine._query.settle cimport settle_by_codes
 
 cdef enum:
@@ -159,32 +160,42 @@ cdef inline int offer(Sieve sieve, const Survivor* survivor,
     return 0
 
 
-cdef void drop_beyond_cutoff(Sieve sieve) noexcept nogil:
-    cdef Survivor* waiting = <Survivor*>sieve.waiting.data
+cdef inline void drop_beyond_cutoff(Sieve sieve) noexcept nogil:
+    sieve.waiting.size = keep_within(<Survivor*>sieve.waiting.data, sieve.waiting.size, sieve)
+
+
+cdef size_t keep_within(Survivor* survivors, size_t count, Sieve sieve) noexcept nogil:
     cdef float cutoff = sieve.cutoff
     cdef size_t i, kept = 0
-    for i in range(sieve.waiting.size):
-        waiting[kept] = waiting[i]
-        kept += waiting[i].bound <= cutoff
-    sieve.waiting.size = kept
+    for i in range(count):
+        survivors[kept] = survivors[i]
+        kept += survivors[i].bound <= cutoff
+    return kept
 
 
 cdef int offer_waiting(Sieve sieve) except -1 nogil:
+    """The likely ones first. They will be read whole, and bring the cutoff down for the rest."""
     cdef Survivor* waiting = <Survivor*>sieve.waiting.data
-    cdef size_t i, following, likely = 0, count = sieve.waiting.size
+    cdef size_t i, likely = 0, count = sieve.waiting.size
     for i in range(count):
         if waiting[i].guess <= sieve.cutoff:
             waiting[likely], waiting[i] = waiting[i], waiting[likely]
             likely += 1
-    i = 0
-    while i < count:
-        following = i + 1
-        while following < count and waiting[following].bound > sieve.cutoff:
-            following += 1
-        if waiting[i].bound <= sieve.cutoff:
-            offer(sieve, waiting + i, waiting[following if following < count else i].slot)
-        i = following
+    offer_each(sieve, waiting, likely, True)
+    offer_each(sieve, waiting + likely, keep_within(waiting + likely, count - likely, sieve), False)
     sieve.waiting.size = 0
+    return 0
+
+
+cdef int offer_each(Sieve sieve, const Survivor* survivors, size_t count,
+                    bint whole) except -1 nogil:
+    cdef size_t i, fetched = 0, lead = 1 + HALVES_AHEAD // sieve.collector.gauge.dim
+    for i in range(count):
+        while whole and fetched < min(count, i + lead + 1):
+            fetch(sieve.collector.reader, survivors[fetched].slot, True, True)
+            fetched += 1
+        if survivors[i].bound <= sieve.cutoff:
+            offer(sieve, survivors + i, survivors[min(i + lead, count - 1)].slot)
     return 0
 
 

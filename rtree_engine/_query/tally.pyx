@@ -12,10 +12,9 @@ from rtree_engine._query.outline import leaf_centres
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from rtree_engine._geometry.feedback cimport AnswerBlock, Ramp
+from rtree_engine._geometry.feedback cimport AnswerBlock, Ramp, ScoreTable
 from rtree_engine._geometry.kernels cimport simd
 from rtree_engine._storage.page cimport ENTRY_ROOM, Page
 from rtree_engine._storage.reader cimport NODE_PIN, child_of
@@ -179,22 +178,22 @@ cdef class Pass:
         return 0
 
     cdef void load(self, const uint32_t* ranks, int count, bint new) noexcept nogil:
-        cdef Py_ssize_t row, item, rows = self.scores.shape[1], models = self.start.shape[0]
-        cdef const int16_t* scores = &self.scores[0, 0]
+        cdef ScoreTable table = score_table(self)
         cdef const float* masses = &self.log_prior[0] if new else &self.log_mass[0]
-        cdef float* mass = &self.columns[rows, 0]
+        cdef float* mass = &self.columns[table.rows, 0]
         cdef float* column
+        cdef Py_ssize_t row, item
+        cdef float start, share
         for item in range(count):
             mass[item] = masses[ranks[item]]
-        for row in range(rows):
-            column = &self.columns[row, 0]
-            if new:
-                self.columns[row, :] = self.start[row] if row < models else 0
-            else:
-                for item in range(count):
-                    column[item] = scores[ranks[item] * rows + row] * <float>(1 / 256.0)
-            for item in range(count if row < models else 0):
-                column[item] += mass[item]
+        if not new:
+            simd.feedback.load_scores(&table, ranks, count, mass, &self.columns[0, 0])
+            return
+        for row in range(table.rows):
+            column, share = &self.columns[row, 0], row < table.models
+            start = self.start[row] if share else 0
+            for item in range(count):
+                column[item] = start + share * mass[item]
 
     cdef int measure(self, const Round* answer, const float** rows, int count) except -1 nogil:
         cdef int dim = self.reader.layout.dim
@@ -228,18 +227,13 @@ cdef class Pass:
         self.store(ranks, count, number + 1)
 
     cdef void store(self, const uint32_t* ranks, int count, uint32_t weighed) noexcept nogil:
-        cdef Py_ssize_t row, item, rows = self.scores.shape[1], models = self.start.shape[0]
-        cdef int16_t* scores = &self.scores[0, 0]
-        cdef const float* mass = &self.columns[rows, 0]
-        cdef const float* column
-        cdef int32_t[BLOCK] fixed
-        cdef float bits, share
-        for row in range(rows):
-            column, share = &self.columns[row, 0], row < models
-            for item in range(count):  # raised by 128, so that truncation rounds to the nearest
-                bits = max(column[item] - share * mass[item], <float>-127)
-                fixed[item] = <int32_t>(bits * 256 + <float>32768.5) - 32768
-            for item in range(count):
-                scores[ranks[item] * rows + row] = fixed[item]
+        cdef ScoreTable table = score_table(self)
+        cdef const float* mass = &self.columns[table.rows, 0]
+        cdef int item
+        simd.feedback.store_scores(&table, ranks, count, mass, &self.columns[0, 0])
         for item in range(count):
             self.log_mass[ranks[item]], self.weighed[ranks[item]] = mass[item], weighed
+
+
+cdef inline ScoreTable score_table(Pass walk) noexcept nogil:
+    return ScoreTable(&walk.scores[0, 0], walk.scores.shape[1], walk.start.shape[0])
