@@ -41,7 +41,9 @@ def against_all(
         workload = workload.asking(settings.pick(quick=20, full=100))
     rivals, outclassed = wide_peers.tuned(settings, workload, batch=batch)
     ours = {OURS: lambda queries: index.knn(queries, K, metric=workload.metric).ids}
-    standings = race(settings, workload, ours | rivals, batch=batch)
+    # A turn on a small set lasts milliseconds, and its median needs many to be steady.
+    rounds = 25 if workload.vectors.size < 10_000_000 else 5
+    standings = race(settings, workload, ours | rivals, batch=batch, rounds=rounds)
     standings.tabulate(report, f"{workload}, {workload.metric}, {'a batch' if batch else 'singly'}")
     if outclassed:
         times = ", ".join(f"{name} {1e6 * time:,.0f} µs" for name, time in outclassed.items())

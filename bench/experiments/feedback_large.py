@@ -68,7 +68,7 @@ def _growth(
     settings: Settings, report: Report, index: Index, data: Workload, user: str
 ) -> list[object]:
     def rounds() -> np.ndarray:
-        searches = settings.pick(quick=2, full=100)
+        searches = settings.pick(quick=2, full=300)
         played = simulate(index, "bayes", user, searches=searches, max_rounds=GIVE_UP, seed=0)
         return np.array([outcome.rounds for outcome in played])
 

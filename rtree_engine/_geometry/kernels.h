@@ -41,9 +41,9 @@ typedef struct {
     float doubt;        /* three standard errors of a cosine, for each unit of an item's error */
 } CodeAim;
 
+/* By place in a group. Both are NaN for most of the items that are ruled out. */
 typedef struct {
-    uint8_t places[GROUP_SLOTS];
-    float bounds[GROUP_SLOTS];  /* by place: the score is no less than this, */
+    float bounds[GROUP_SLOTS];  /* the score is no less than this, */
     float guesses[GROUP_SLOTS]; /* and very seldom more than this */
 } Survivors;
 
@@ -175,9 +175,13 @@ typedef struct {
                       const int8_t *queries, int query_count, int32_t *dots,
                       const char *const *ahead);
 
-    /* Lists the items of a group whose scores may be at most `cutoff`, and returns how many. */
+    /* Bounds the items of a group; or returns 0 if all their scores exceed `cutoff`. */
     int (*code_survivors)(const int32_t *dots, const Labels *labels, const CodeAim *aim,
                           float cutoff, Survivors *out);
+
+    /* Lists the places of a group's values that are at most `limit`, and returns how many. It may
+     * write four more. */
+    int (*places_up_to)(const float *values, float limit, uint8_t *places);
 
     /* Bounds on the cosines between the query's direction and those of the block at `first`. */
     void (*code_cosines)(const int32_t *dots, const Labels *labels, const CodeAim *aim, int first,

@@ -24,7 +24,6 @@ cdef extern from "kernels.h" nogil:
         float along
 
     ctypedef struct Survivors:
-        uint8_t places[GROUP_SLOTS]
         float bounds[GROUP_SLOTS]
         float guesses[GROUP_SLOTS]
 
@@ -85,6 +84,7 @@ cdef extern from "kernels.h" nogil:
                           const char**) noexcept nogil
         int (*code_survivors)(const int32_t*, const Labels*, const CodeAim*, float,
                               Survivors*) noexcept nogil
+        int (*places_up_to)(const float*, float, uint8_t*) noexcept nogil
         void (*code_cosines)(const int32_t*, const Labels*, const CodeAim*, int, float*,
                              float*) noexcept nogil
         void (*code_estimates)(const int32_t*, const Labels*, const CodeAim*,

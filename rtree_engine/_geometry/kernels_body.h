@@ -79,6 +79,7 @@ static const Kernels NAMED(table) = {
     NAMED(aim_direction),
     NAMED(code_dots),
     NAMED(code_survivors),
+    NAMED(places_up_to),
     NAMED(code_cosines),
     NAMED(code_estimates),
 };

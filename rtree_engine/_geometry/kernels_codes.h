@@ -154,33 +154,53 @@ INLINE int NAMED(may_be_within)(const int32_t *dots, const Labels *labels, int i
     return AT_MOST(radius * rest, SPLAT(cutoff + 1e-36f - kept * aim->size * aim->size));
 }
 
-/* In three loops with no branches inside, as a wrong guess at one costs more than a whole loop. */
 INLINE int NAMED(survivors)(const int32_t *dots, const Labels *labels, const CodeAim *query,
                             float cutoff, Survivors *out, int score)
 {
     const CodeAim own = *query, *aim = &own;
-    const VEC limit = SPLAT(cutoff);
-    uint64_t passed[(GROUP_SLOTS + 63) / 64] = {0};
-    int starts[GROUP_SLOTS / LANES + 1], count = 0, found = 0;
-#pragma GCC unroll 3
-    for (int i = 0; i < GROUP_SLOTS; i += LANES) {
-        starts[count] = i;
-        count += NAMED(may_be_within)(dots, labels, i, aim, cutoff, score) != 0;
-    }
-    for (int start = 0; start < count; start++) {
-        const int i = starts[start];
+    uint64_t vectors = 0;
+#pragma GCC unroll 9
+    for (int i = GROUP_SLOTS - LANES; i >= 0; i -= LANES)
+        vectors += vectors + (NAMED(may_be_within)(dots, labels, i, aim, cutoff, score) != 0);
+    if (!vectors)
+        return 0;
+    for (int i = 0; i < GROUP_SLOTS; i += LANES)
+        AT(out->bounds + i) = AT(out->guesses + i) = SPLAT(NAN);
+    for (; vectors; vectors &= vectors - 1) {
+        const int i = LANES * __builtin_ctzll(vectors);
         const NAMED(Terms) terms = NAMED(score_terms)(labels, i, aim, score);
         const VEC cosine = CODE_COSINE(i), error = AT(labels->errors + i);
-        const VEC bound = LEAST_SCORE(terms, NAMED(turned)(cosine + aim->error, error));
-        AT(out->bounds + i) = bound;
+        AT(out->bounds + i) = LEAST_SCORE(terms, NAMED(turned)(cosine + aim->error, error));
         AT(out->guesses + i) =
             (terms.base + terms.slack - terms.weight * (cosine - error * aim->doubt)) * terms.scale;
-        passed[i / 64] |= (uint64_t)(unsigned)AT_MOST(bound, limit) << i % 64;
     }
-    for (int word = 0; count && word * 64 < GROUP_SLOTS; word++)
-        for (uint64_t bits = passed[word]; bits; bits &= bits - 1)
-            out->places[found++] = 64 * word + __builtin_ctzll(bits);
-    return found;
+    return 1;
+}
+
+/* By masks, and four places at a time. A wrong guess at a branch costs more than all of this, and
+ * so does a store whose address waits for a comparison, where the processor may not pass it. */
+static TARGET int NAMED(places_up_to)(const float *values, float limit, uint8_t *places)
+{
+    enum { THIRD = GROUP_SLOTS / 3 };
+    uint64_t masks[3] = {0};
+    int count = 0;
+#pragma GCC unroll 36
+    for (int i = 0; i < GROUP_SLOTS; i += LANES) {
+        const VEC some = AT(values + i), most = SPLAT(limit);
+        masks[i / THIRD] |= (uint64_t)(unsigned)AT_MOST(some, most) << i % THIRD;
+    }
+    if (!(masks[0] | masks[1] | masks[2]))
+        return 0;
+    for (int third = 0; third < 3; third++) {
+        uint64_t bits = masks[third];
+        uint8_t *next = places + count;
+        count += __builtin_popcountll(bits);
+        do
+            for (int step = 0; step < 4; step++, bits &= bits - 1)
+                *next++ = THIRD * third + __builtin_ctzll(bits | 1ULL << 63);
+        while (bits);
+    }
+    return count;
 }
 
 static TARGET int NAMED(code_survivors)(const int32_t *dots, const Labels *labels,

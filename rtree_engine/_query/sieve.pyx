@@ -9,7 +9,7 @@ guessing. A wrong guess costs time and never an answer.
 
 cimport cython
 from libc.math cimport INFINITY, NAN, isnan
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from rtree_engine._geometry.buffers cimport new_buffer
 from rtree_engine._geometry.kernels cimport (
@@ -20,7 +20,11 @@ from rtree_engine._query.metric cimport COSINE, DOT
 from rtree_engine._query.scattered cimport HALVES_AHEAD, fetch
 from rtree_engine._query.settle cimport settle_by_codes
 
+cdef extern from * nogil:
+    int __builtin_ctzll(uint64_t bits)
+
 cdef enum:
+    PLACES_ROOM = 148    # for a group, and what a kernel may write past it
     LEAST_SPARE = 64     # survivors gathered between thinnings: a batch's lists stay in the cache
     SORTED_GUESSES = 16  # so few are kept in order, without a branch: that is a heap too
     MOST_SPARE = 2048    # held beyond k before they are compared, which bounds the memory
@@ -61,19 +65,17 @@ cdef class Sieve:
     cdef int take(self, uint32_t group, const int32_t* dots, const Labels* labels,
                   const CodeAim* aim) except -1 nogil:
         cdef Survivors passed
-        cdef int i, place, count = simd.code_survivors(dots, labels, aim, self.cutoff, &passed)
-        if not count:
+        cdef uint8_t[PLACES_ROOM] places
+        if not simd.code_survivors(dots, labels, aim, self.cutoff, &passed):
             return 0
         if self.collector.where.test_count:
-            drop_outside_region(self.collector, group, &passed, count)
-        heed_likeliest(self, group, labels, &passed, count)
+            drop_outside_region(self, group, &passed)
+        heed_likeliest(self, group, labels, &passed)
+        cdef int i, count = simd.places_up_to(passed.bounds, self.cutoff, places)
         cdef Survivor* end = <Survivor*>self.waiting.reserve(count)
-        cdef float cutoff = self.cutoff
         for i in range(count):
-            place = passed.places[i]
-            describe(end, group, labels, &passed, place)
-            end += passed.bounds[place] <= cutoff
-        self.waiting.size = end - <Survivor*>self.waiting.data
+            describe(end + i, group, labels, &passed, places[i])
+        self.waiting.size += count
         if self.waiting.size > self.room:
             drop_beyond_cutoff(self)
             if self.waiting.size > self.guesses.size + MOST_SPARE:
@@ -96,33 +98,34 @@ cdef inline void describe(Survivor* survivor, uint32_t group, const Labels* labe
     survivor.guess = passed.guesses[place]
 
 
-cdef int drop_outside_region(Collector collector, uint32_t group, Survivors* passed,
-                             int count) except -1 nogil:
+cdef int drop_outside_region(Sieve sieve, uint32_t group, Survivors* passed) except -1 nogil:
     cdef uint32_t[GROUP_SLOTS] slots
-    cdef uint8_t[GROUP_SLOTS] verdicts
-    cdef int i
+    cdef uint8_t[PLACES_ROOM] places, verdicts
+    cdef int i, count = simd.places_up_to(passed.bounds, sieve.cutoff, places)
     for i in range(count):
-        slots[i], verdicts[i] = group * GROUP_SLOTS + passed.places[i], UNDECIDED
-    settle_by_codes(collector.reader, collector.where.constraints, slots, count, verdicts)
+        slots[i], verdicts[i] = group * GROUP_SLOTS + places[i], UNDECIDED
+    settle_by_codes(
+        sieve.collector.reader, sieve.collector.where.constraints, slots, count, verdicts
+    )
     for i in range(count):
         if verdicts[i] == OUTSIDE:
-            passed.bounds[passed.places[i]] = NAN
+            passed.bounds[places[i]] = NAN
     return 0
 
 
 cdef inline int heed_likeliest(Sieve sieve, uint32_t group, const Labels* labels,
-                               Survivors* passed, int count) except -1 nogil:
+                               Survivors* passed) except -1 nogil:
     """Lower the cutoff by the items likely to be within it. A bound of NaN marks one done with."""
-    cdef uint8_t[GROUP_SLOTS] places
+    cdef uint8_t[PLACES_ROOM] places
     cdef Survivor survivor
     cdef float below = sieve.cutoff
-    cdef int i, place, likely = 0
-    if below == INFINITY and count == GROUP_SLOTS and not sieve.collector.where.by_id:
-        below = simd.roughly_kth_least(passed.guesses, count, sieve.collector.k)
-    for i in range(count):
-        places[likely] = passed.places[i]
-        likely += passed.guesses[passed.places[i]] <= below
-    for i in range(likely):
+    cdef int i, place
+    if (
+        below == INFINITY and not sieve.collector.where.by_id
+        and simd.places_up_to(passed.guesses, below, places) == GROUP_SLOTS
+    ):
+        below = simd.roughly_kth_least(passed.guesses, GROUP_SLOTS, sieve.collector.k)
+    for i in range(simd.places_up_to(passed.guesses, below, places)):
         place = places[i]
         if passed.guesses[place] >= sieve.cutoff or isnan(passed.bounds[place]):
             continue
@@ -165,11 +168,18 @@ cdef inline void drop_beyond_cutoff(Sieve sieve) noexcept nogil:
 
 
 cdef size_t keep_within(Survivor* survivors, size_t count, Sieve sieve) noexcept nogil:
+    """By masks, for the reason given at `places_up_to`."""
     cdef float cutoff = sieve.cutoff
-    cdef size_t i, kept = 0
-    for i in range(count):
-        survivors[kept] = survivors[i]
-        kept += survivors[i].bound <= cutoff
+    cdef size_t i, start = 0, kept = 0
+    cdef uint64_t mask
+    while start < count:
+        mask = 0
+        for i in range(min(<size_t>64, count - start)):
+            mask |= <uint64_t>(survivors[start + i].bound <= cutoff) << i
+        while mask:
+            survivors[kept] = survivors[start + __builtin_ctzll(mask)]
+            kept, mask = kept + 1, mask & (mask - 1)
+        start += 64
     return kept
 
 
