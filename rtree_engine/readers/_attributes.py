@@ -14,6 +14,14 @@ from rtree_engine._limits import MAX_ATTRIBUTES, check_attribute
 from rtree_engine.readers._cells import is_missing
 from rtree_engine.readers._declared import parse_text
 from rtree_engine.readers._items import as_name, shown
+from rtree_engine.readers._marks import (
+    Marks,
+    choose_mark,
+    fitting_marks,
+    marked,
+    plain_number,
+    thousands_mark,
+)
 
 # A leading zero or plus is part of a code, such as a postcode, that a number would lose.
 _INTEGER = re.compile(r"-?(0|[1-9][0-9]*)")
@@ -31,7 +39,7 @@ class Kept:
     needed: bool = False  # to leave it out is an error, not a warning
     is_key: bool = False
     from_json: bool = False  # which has only text for a timestamp
-    decimal: str | None = None  # the decimal mark, if the values are a text table's cells
+    marks: Marks | None = None  # if the values are a text table's cells
 
 
 def keep(columns: dict[str, Kept], more: Mapping[str, Kept], rows_above: int) -> None:
@@ -40,6 +48,8 @@ def keep(columns: dict[str, Kept], more: Mapping[str, Kept], rows_above: int) ->
         values = kept.values
         if name not in columns:
             columns[name], kept.values = kept, []
+        elif kept.marks and (marks := columns[name].marks):
+            columns[name].marks = marks.joined(kept.marks)
         above = columns[name].values
         above += [None] * (rows_above - len(above))
         above += values
@@ -50,11 +60,15 @@ def settle_types(
 ) -> dict[str, list[Any]]:
     """Columns of `count` values of one type each: that in `types`, for the names that it has."""
     settled = {}
+    columns = {name: kept for name, kept in columns.items() if not _is_null_object(name, columns)}
+    marks = _decimal_marks(columns, types)
     room = MAX_ATTRIBUTES - len({*types, *(name for name in columns if columns[name].is_key)})
     for name, kept in columns.items():
         wanted = None if types.get(name) == "empty" else types.get(name)
         try:
-            values = _typed(kept, wanted) + [None] * (count - len(kept.values))
+            mark = marks.get(name, ".")
+            values = _from_cells(kept, wanted, mark) if kept.marks else _typed(kept, wanted)
+            values = values + [None] * (count - len(kept.values))
             check_attribute(name, values, wanted)
             if name not in types and room <= 0 and not kept.is_key:
                 raise ValueError(f"an index holds at most {MAX_ATTRIBUTES:,} attributes")
@@ -67,13 +81,54 @@ def settle_types(
             note(f"did not keep {shown(name)}: {error}")
         else:
             settled[name] = values
+            if name in marks:
+                _note_marks(name, kept.values, values, mark, note)
             room -= name not in types and not kept.is_key
     return settled
 
 
+def _is_null_object(name: str, columns: dict[str, Kept]) -> bool:
+    """JSON's `"meta": null` only says that `meta.year` is unset."""
+    kept = columns[name]
+    if not kept.from_json or kept.declared or any(value is not None for value in kept.values):
+        return False
+    return any(other.startswith(f"{name}.") for other in columns)
+
+
+def _decimal_marks(columns: dict[str, Kept], types: Mapping[str, str]) -> dict[str, str]:
+    """For each column of numbers with points or commas, its mark, or "" if that is in doubt."""
+    fitting = {
+        name: fitting_marks(kept.values)
+        for name, kept in columns.items()
+        if kept.marks and _told(kept, types.get(name)) in (None, "empty", "integer", "float")
+    }
+    certain = {mark for marks in fitting.values() if len(marks) == 1 for mark in marks}
+    return {
+        name: choose_mark(kept.values, kept.marks, fitting[name], certain)
+        for name, kept in columns.items()
+        if kept.marks and fitting.get(name)
+    }
+
+
+def _note_marks(
+    name: str, cells: list[Any], values: list[Any], mark: str, note: Callable[[str], object]
+) -> None:
+    if not mark:
+        note(f"kept {shown(name)} as text: {_doubt(cells)}")
+        return
+    grouping = thousands_mark(mark)
+    for cell, value in zip(cells, values, strict=False):
+        if isinstance(value, int | float) and grouping in cell:
+            note(f"read {shown(cell)} under {shown(name)} as {value}, as '{mark}' marks decimals")
+            return
+
+
+def _doubt(cells: list[Any]) -> str:
+    cell = next(iter(marked(cells)))
+    return f"the decimal mark of {shown(cell)} is in doubt (--decimal . or --decimal , settles it)"
+
+
 def _typed(kept: Kept, wanted: str | None) -> list[Any]:
-    if kept.decimal:
-        return _from_cells(kept, wanted)
     values = [_plain(value, kept) for value in kept.values]
     found = {_type_of(value) for value in values if value is not None}
     if found == {"text"} and (kept.from_json or wanted):
@@ -114,27 +169,36 @@ def _each(convert: Callable[[Any], Any], values: list[Any]) -> list[Any]:
     return [None if value is None else convert(value) for value in values]
 
 
-def _from_cells(kept: Kept, wanted: str | None) -> list[Any]:
+def _told(kept: Kept, wanted: str | None) -> str | None:
+    return kept.declared or wanted or ("text" if kept.is_key else None)
+
+
+def _from_cells(kept: Kept, wanted: str | None, mark: str) -> list[Any]:
     cells = [cell or None for cell in kept.values]
-    told = kept.declared or wanted or ("text" if kept.is_key else None)
+    told = _told(kept, wanted)
+    if not mark:
+        if told in _PARSERS:
+            raise ValueError(_doubt(cells))
+        return cells
     if told == "text":
         return _each(parse_text, cells) if kept.declared else cells
     if told in _PARSERS:
-        return _parsed(cells, told, kept.decimal)
+        return _parsed(cells, told, mark)
     for type in _PARSERS:
         with suppress(ValueError):
-            values = _parsed(cells, type, kept.decimal)
+            values = _parsed(cells, type, mark)
             if any(value is not None for value in values):
                 return values
     return cells
 
 
-def _parsed(cells: list[Any], type: str, decimal: str | None) -> list[Any]:
-    marks = str.maketrans(",.", ".,") if type == "float" and decimal == "," else {}
+def _parsed(cells: list[Any], type: str, mark: str) -> list[Any]:
+    is_numeric = type in ("integer", "float")
 
     def parse(cell: str) -> object:
         try:
-            return _PARSERS[type](cell.strip().translate(marks))
+            text = cell.strip()
+            return _PARSERS[type](plain_number(text, mark) if is_numeric else text)
         except (ValueError, RecursionError):
             if is_missing(cell):
                 return None

@@ -45,9 +45,11 @@ def _tidy(cell: str) -> str:
     return cell.strip()
 
 
-def is_number(cell: str) -> bool:
-    """Whether the cell is a number with either decimal mark."""
+def is_number(cell: str, mark: str | None = None) -> bool:
+    """Whether the cell is a number with this decimal mark, or with either."""
     cell = _tidy(cell)
+    if mark:
+        return bool(_NUMBER[mark].fullmatch(cell))
     return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 

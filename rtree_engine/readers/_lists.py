@@ -13,10 +13,11 @@ from rtree_engine.readers._columns import Column, Kind
 from rtree_engine.readers._decoding import lines
 from rtree_engine.readers._headings import is_id_heading, is_name_heading, is_row_labels_heading
 from rtree_engine.readers._items import Items
+from rtree_engine.readers._marks import Marks
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._roles import assign_roles
 from rtree_engine.readers._rows import Row, rows
-from rtree_engine.readers._texts import as_names, decimal_mark, is_export, keep_cells
+from rtree_engine.readers._texts import as_names, is_export, keep_cells
 
 _TABLE_DELIMITERS = {".csv": ",;\t", ".tsv": "\t"}
 _UNNAMED = ("0", "x", "V1")  # what pandas and R head a column that has no name
@@ -75,10 +76,12 @@ def read_catalogue(reading: Reading, count: int) -> Items:
         Column(i, heading.strip(), Kind.TEXT if None in map(as_integer, cells[i]) else Kind.NUMBER)
         for i, heading in enumerate(header.cells)
     ]
+    while columns[1:] and not columns[-1].heading and not any(cells[len(columns) - 1]):
+        columns.pop()  # a delimiter ends each row
     roles = assign_roles(columns, reading)
+    marks = Marks.of(reading.options.decimal, _delimiter(reading))
     for column, (name, needed) in roles.attributes.items():
-        mark = decimal_mark(cells[column.position], _delimiter(reading))
-        kept = Kept(cells[column.position], None, needed, column.is_key, decimal=mark)
+        kept = Kept(cells[column.position], None, needed, column.is_key, marks=marks)
         keep_cells(name, kept, False, reading)
     ids = distinct_ids(cells[roles.id.position]) if roles.id else None
     written = cells[roles.name.position] if roles.name else []

@@ -31,10 +31,11 @@ from rtree_engine.readers._items import (
     listed,
     row_blocks,
 )
+from rtree_engine.readers._marks import Marks
 from rtree_engine.readers._options import Request, refuse_other_options
 from rtree_engine.readers._source import gather_rows
 
-_FOR_DETAILS = ("id_column", "name_column", "ignore_columns", "attributes")
+_FOR_DETAILS = ("id_column", "name_column", "ignore_columns", "attributes", "decimal")
 _MAY_BE_EMPTY = (".csv", ".tsv", ".json", ".jsonl", ".ndjson")  # others have a header at least
 _UNSET_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
@@ -195,8 +196,9 @@ class _Collection:
 def _partitions(shard: Path, count: int) -> Columns:
     """A table that is split by a column has that column's values only in folders, as year=2020."""
     folders = (name.partition("=") for name in shard.parent.parts if "=" in name[1:])
+    marks = Marks.of(".")
     return {
-        unquote(name): Kept([unquote(value).replace(_UNSET_PARTITION, "")] * count, decimal=".")
+        unquote(name): Kept([unquote(value).replace(_UNSET_PARTITION, "")] * count, marks=marks)
         for name, _, value in folders
     }
 

@@ -27,11 +27,12 @@ from rtree_engine.readers._items import (
     why_unusable,
 )
 from rtree_engine.readers._layout import find_layout, is_comment
+from rtree_engine.readers._marks import Marks
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._roles import assign_roles
 from rtree_engine.readers._rows import Row, find_delimiter, rows, take
 from rtree_engine.readers._source import gather_rows
-from rtree_engine.readers._texts import as_names, decimal_mark, is_export, keep_cells
+from rtree_engine.readers._texts import as_names, is_export, keep_cells
 
 _SAMPLE_ROWS = 1_000
 _SAMPLE_CELLS = 100_000
@@ -91,15 +92,10 @@ class _Table:
             self._reading.notes.append(f"left out row {self._row_numbers[-1]}, which holds totals")
             vectors, names = vectors[:-1], names[:-1]
         mark = self._reading.options.decimal if self._listed else self._numbers.mark
+        marks = Marks.of(mark, self._delimiter)
         for column, (name, needed) in self._roles.attributes.items():
             cells = self._texts[column][: len(vectors)]
-            kept = Kept(
-                cells,
-                column.declared,
-                needed,
-                column.is_key,
-                decimal=mark or decimal_mark(cells, self._delimiter),
-            )
+            kept = Kept(cells, column.declared, needed, column.is_key, marks=marks)
             keep_cells(name, kept, self._padded, self._reading)
         return Items(vectors, ids, names, self._roles.headings)
 
@@ -202,7 +198,10 @@ def _row_id(row: Row, column: Column) -> int:
 
 
 def _id_advice(column: Column) -> str:
-    return f"fix it, or do without these ids with --ignore-columns {column.number}"
+    return (
+        f"fix it, keep these as names with --name-column {column.number}, "
+        f"or do without them with --ignore-columns {column.number}"
+    )
 
 
 def _ends_with_totals(vectors: NDArray[np.float32], names: list[str]) -> bool:

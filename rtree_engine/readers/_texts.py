@@ -34,11 +34,6 @@ def _is_loose(name: str, guarded: bool) -> bool:
     return is_padded(name) and not (guarded and name.startswith("'"))
 
 
-def decimal_mark(cells: list[str], delimiter: str) -> str:
-    """For a table whose vectors do not show it. Semicolons come with decimal commas."""
-    return "," if delimiter == ";" and any("," in cell for cell in cells) else "."
-
-
 def keep_cells(name: str, kept: Kept, padded: bool, reading: Reading) -> None:
     """Add a column of cells to the reading's attributes, if its code page can be told."""
     cells = kept.values if kept.declared else _unpadded(kept.values, padded)

@@ -162,3 +162,15 @@ def test_other_programs_read_an_export(tmp_path):
             ["0", "1999", "'@SUM(A1)", "0.5"],
         ]
     assert pq.read_table(tmp_path / "out.parquet", columns=list(columns)).to_pydict() == columns
+
+
+def test_a_null_in_place_of_an_object_is_no_attribute_of_its_own(read):
+    lines = '{"v": [1], "meta": {"year": 1}}\n{"v": [2], "meta": null}\n'
+    assert read(lines, "a.jsonl").attributes == {"meta.year": [1, None]}
+
+
+def test_keys_that_are_mostly_numbers_are_offered_as_names(read):
+    table = "_id,x,y\n17,0.5,1\n18,0.5,2\n19,0.5,3\n19b,0.5,4\n"
+    with pytest.raises(ValueError, match="--name-column 1"):
+        read(table)
+    assert read(table, name_column=1).names == ["17", "18", "19", "19b"]
