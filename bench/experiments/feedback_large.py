@@ -20,7 +20,7 @@ USERS = ("exact", "slip")
 def run(settings: Settings) -> Report:
     report = Report(
         "Feedback on large collections",
-        "`bayes` with k=8, one thread and the default pool. A round runs from the pick to the next "
+        "`bayes` with k=8, one thread and the default pool, warm. A round runs from the pick to the next "
         f"screen, and is set against one 10-NN query to {peers.FLAT} on the same vectors.",
     )
     base = datasets.collection(settings)
@@ -55,6 +55,7 @@ def run(settings: Settings) -> Report:
 
 def _cost(settings: Settings, report: Report, data: Workload, goal: float) -> list[object]:
     with engine.build(settings, data) as index:
+        simulate(index, searches=1, max_rounds=3, seed=1)  # warms the pool
         _, rounds, flat = time_rounds(
             settings, index, data, "bayes", settings.pick(quick=1, full=4)
         )

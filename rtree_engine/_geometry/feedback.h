@@ -9,7 +9,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Distances from each choice of a round (a row) to some items. Picked choices come first. */
+/* Distances from each choice of a round (a row) to at most GROUP_SLOTS items. Picks come first. */
 typedef struct {
     const float *distances;
     ptrdiff_t stride, items, choices, picks;
@@ -51,7 +51,7 @@ typedef struct FeedbackKernels {
                             float *out, ptrdiff_t stride);
 
     /* Each adds the log of the answer's chance, relative to a blind one, to rows of `scores`: a
-     * row for each model, then each steady model's lead. `scratch` holds 16 floats a choice. */
+     * row for each model, then each steady model's lead. `scratch` is as large as the distances. */
     void (*add_target_answer)(const AnswerBlock *, const UserModel *, ptrdiff_t models,
                               float *scores, float *scratch);
     void (*add_category_answer)(const AnswerBlock *, const Ramp *positive, const Ramp *negative,

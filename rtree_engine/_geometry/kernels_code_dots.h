@@ -27,16 +27,16 @@ INLINE void NAMED(strip_dots)(const uint8_t *strips, int count, int place, int b
     ptrdiff_t fetched = 0;
     for (; count; dots += BLOCK_LANES, place = 0) {
         const int stop = place + count < block_strips ? place + count : block_strips;
-        INTS totals[4][PARTS];
+        INTS totals[5][PARTS];
         for (int q = 0; q < together; q++)
             for (int part = 0; part < PARTS; part++)
                 totals[q][part] = place ? (INTS)AT(dots + q * GROUP_SLOTS + part * LANES) : (INTS){0};
         for (count -= stop - place; place < stop; place++) {
-            INTS sums[4][PARTS] = {0};
+            INTS sums[5][PARTS] = {0};
             const int8_t *query = queries + 32 * place;
 #pragma GCC unroll 4
             for (int line = 0; line < 4; line++, strips += 64 << unpacked, query += 8) {
-                if (together == 1)
+                if (!unpacked)
                     __builtin_prefetch(ahead[line] + fetched);
 #pragma GCC unroll 2
                 for (int nibble = 0; nibble < 2; nibble++) {
@@ -70,23 +70,26 @@ static TARGET void NAMED(code_dots)(const uint8_t *strips, int count, int place,
                                     const int8_t *queries, int query_count, int32_t *dots,
                                     const char *const *ahead)
 {
-    for (int line = 0; query_count >= 4 && line < 4 * count; line++)
-        __builtin_prefetch(ahead[line % 4] + line / 4 * 64, 0, 2);
-    /* Four queries at once share each load, and still fit the registers. Many share the unpacking. */
+    /* Four or five queries at once share each load, and still fit the registers. Many share
+     * the unpacking too. */
     enum { MOST_STRIPS = 15, WORTH_UNPACKING = 16 };
     uint8_t unpacked[MOST_STRIPS * 512] __attribute__((aligned(64)));
     const int many = query_count >= WORTH_UNPACKING;
+    for (int line = 0; many && line < 4 * count; line++)
+        __builtin_prefetch(ahead[line % 4] + line / 4 * 64, 0, 2);
     for (int i = 0; many && i < 256 * count; i += 4 * LANES)
         for (int high = 0; high < 2; high++)
             AT(unpacked + i / 64 * 128 + 64 * high + i % 64) = (VEC)NIBBLES(strips + i, high);
     for (int together; query_count; query_count -= together) {
-        together = query_count < 4 ? 1 : 4;
+        together = query_count < 4 ? 1 : many || query_count % 4 == 0 ? 4 : 5;
         if (together == 1)
             NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, ahead, 1, 0);
         else if (many)
             NAMED(strip_dots)(unpacked, count, place, block_strips, queries, dots, ahead, 4, 1);
-        else
+        else if (together == 4)
             NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, ahead, 4, 0);
+        else
+            NAMED(strip_dots)(strips, count, place, block_strips, queries, dots, ahead, 5, 0);
         queries += 32 * block_strips * together;
         dots += GROUP_SLOTS * together;
     }

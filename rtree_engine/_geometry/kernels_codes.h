@@ -229,7 +229,7 @@ static TARGET void NAMED(code_estimates)(const int32_t *dots, const Labels *labe
     for (int i = 0; i < GROUP_SLOTS; i += LANES) {
         const VEC radius = AT(labels->radii + i), error = AT(labels->errors + i);
         /* A code leans away from its vector, which shrinks its cosines by this much on average. */
-        const VEC cosine = CODE_COSINE(i) / (1 - error * error * 0.5f);
+        const VEC cosine = CODE_COSINE(i) * (1 + error * error * 0.5f);
         const VEC value = radius * (radius - 2 * aim->size * cosine) + aim->size * aim->size;
         AT(squared + i) = MAX(value, ZERO);
     }

@@ -79,61 +79,81 @@ static TARGET void NAMED(cross_distances)(const float *const *rows, ptrdiff_t co
     BY_METRIC(NAMED(cross_tiles), rows, count, points, point_count, dim, width, weights, out, stride);
 }
 
-/* Several picks mean, with even odds, that the favourite is one of them or that each of them beats
- * every other choice.
+#define EACH_VECTOR for (ptrdiff_t i = 0; i < block->items; i += LANES)
+
+/* How much nearer each choice is than the nearest that was passed over, in bits of the square. */
+INLINE void NAMED(margins)(const AnswerBlock *block, float *restrict margins)
+{
+    EACH_VECTOR {
+        VEC nearest = SPLAT(INFINITY);
+        for (ptrdiff_t j = block->picks; j < block->choices; j++) {
+            const VEC distance = DISTANCES(j);
+            nearest = MIN(nearest, distance);
+        }
+        nearest = LOG2(nearest);
+        for (ptrdiff_t j = 0; j < block->choices; j++)
+            AT(margins + j * block->stride + i) = nearest - LOG2(DISTANCES(j));
+    }
+}
+
+/* The chance of the picks over that of blind ones, for a user who has no lapses. Several picks mean,
+ * with even odds, that the favourite is one of them or that each of them beats every other choice.
  *
  * To a steady user, a carried pick is the best of all that it has beaten, so it has their summed
  * appeal (Luce's choice axiom). Its "lead" is the log of that sum over its own. The longer a pick
- * has stood, the less it therefore says to keep it again. */
-static TARGET void NAMED(add_target_answer)(const AnswerBlock *block, const UserModel *users,
+ * has stood, the less it therefore says to keep it again. Other users have no `leads`.
+ *
+ * Each step is a loop over the items, since one item's steps would wait for each other. */
+INLINE void NAMED(answer_ratios)(const AnswerBlock *block, const float *margins, float sharpness,
+                                 float *leads, float *restrict ratios)
+{
+#define MARGIN(j) AT(margins + (j) * block->stride + i)
+#define APPEAL(j) \
+    EXP2(sharpness / 2 * MARGIN(j) + (leads && (j) == block->carried ? (VEC)(WORDS)AT(leads + i) : ZERO))
+    const ptrdiff_t choices = block->choices, picks = block->picks;
+    float passed[GROUP_SLOTS], picked[GROUP_SLOTS], subsets = 1;
+    EACH_VECTOR {
+        AT(passed + i) = block->carried >= picks ? APPEAL(block->carried) : ZERO;
+        AT(picked + i) = ZERO;
+        AT(ratios + i) = SPLAT(1.0f);
+    }
+    for (ptrdiff_t j = picks; j < choices; j++)
+        if (j != block->carried)
+            EACH_VECTOR AT(passed + i) += NAMED(bounded_exp2)(MARGIN(j), sharpness / 2);
+    for (ptrdiff_t j = 0; j < picks; j++) {
+        subsets = fminf(subsets * (choices - j) / (j + 1), 1e30f);
+        EACH_VECTOR {
+            const VEC appeal = APPEAL(j), all_win = AT(ratios + i) * (appeal / (appeal + AT(passed + i)));
+            AT(picked + i) += appeal;
+            AT(ratios + i) = MAX(all_win, SPLAT(1e-12f));
+        }
+    }
+    EACH_VECTOR {
+        const VEC all = AT(picked + i) + AT(passed + i);
+        AT(ratios + i) *= subsets;
+        if (picks > 1)
+            AT(ratios + i) = 0.5f * (AT(ratios + i) + (float)choices / picks * (AT(picked + i) / all));
+        if (leads) {
+            const VEC next = LOG2(all / EXP2(sharpness / 2 * MARGIN(0)));
+            AT(leads + i) = MIN(next, SPLAT(40.0f));
+        }
+    }
+}
+
+static TARGET void NAMED(add_target_answer)(const AnswerBlock *answer, const UserModel *users,
                                             ptrdiff_t models, float *scores, float *scratch)
 {
-    const ptrdiff_t choices = block->choices, picks = block->picks, stride = block->stride;
+    const AnswerBlock own = *answer, *block = &own;
     /* Keeping a pick is so likely for a steady user that blind odds would flatter every item. */
-    const float offset = block->carried == 0 ? -log2f(choices) : 0;
-    float subsets = 1;
-    for (ptrdiff_t j = 0; j < picks; j++)
-        subsets = fminf(subsets * (choices - j) / (j + 1), 1e30f);
-
-    for (ptrdiff_t i = 0; i < block->items; i += LANES) {
-        VEC nearest_passed = SPLAT(INFINITY), ratio = SPLAT(1.0f);
-        float *leads = scores + models * stride + i;
-        for (ptrdiff_t j = 0; j < choices; j++) {
-            const VEC log_squared = LOG2(DISTANCES(j));
-            AT(scratch + j * LANES) = log_squared;
-            if (j >= picks)
-                nearest_passed = MIN(nearest_passed, log_squared);
-        }
-        for (ptrdiff_t j = 0; j < choices; j++)
-            AT(scratch + j * LANES) = nearest_passed - AT(scratch + j * LANES);
-        for (ptrdiff_t m = 0; m < models; m++) {
-            const UserModel user = users[m];
-            if (!m || user.sharpness != users[m - 1].sharpness || user.steady || users[m - 1].steady) {
-                const VEC lead = user.steady ? (VEC)(WORDS)AT(leads) : ZERO;
-                VEC passed = ZERO, picked = ZERO, all_win = SPLAT(1.0f);
-#define OWN_APPEAL(j) (user.sharpness / 2 * AT(scratch + (j) * LANES))
-#define APPEAL(j) EXP2((j) == block->carried ? OWN_APPEAL(j) + lead : OWN_APPEAL(j))
-                for (ptrdiff_t j = picks; j < choices; j++)
-                    passed += j == block->carried
-                                  ? APPEAL(j)
-                                  : NAMED(bounded_exp2)(AT(scratch + j * LANES), user.sharpness / 2);
-                for (ptrdiff_t j = 0; j < picks; j++) {
-                    const VEC appeal = APPEAL(j);
-                    picked += appeal;
-                    all_win *= appeal / (appeal + passed);
-                    all_win = MAX(all_win, SPLAT(1e-12f));
-                }
-                ratio = subsets * all_win;
-                if (picks > 1)
-                    ratio = 0.5f * (ratio + (float)choices / picks * (picked / (picked + passed)));
-                if (user.steady) {
-                    const VEC next = LOG2((picked + passed) / EXP2(OWN_APPEAL(0)));
-                    AT(leads) = MIN(next, SPLAT(40.0f));
-                    leads += stride;
-                }
-            }
-            AT(scores + m * stride + i) += LOG2(user.lapse + (1 - user.lapse) * ratio) + offset;
-        }
+    const float offset = block->carried == 0 ? -log2f(block->choices) : 0;
+    float ratios[GROUP_SLOTS], *leads = scores + models * block->stride;
+    NAMED(margins)(block, scratch);
+    for (ptrdiff_t m = 0; m < models; m++, scores += block->stride) {
+        const UserModel user = users[m];
+        if (!m || user.sharpness != users[m - 1].sharpness || user.steady || users[m - 1].steady)
+            NAMED(answer_ratios)(block, scratch, user.sharpness, user.steady ? leads : 0, ratios);
+        leads += user.steady ? block->stride : 0;
+        EACH_VECTOR AT(scores + i) += LOG2(user.lapse + (1 - user.lapse) * AT(ratios + i)) + offset;
     }
 }
 

@@ -113,7 +113,7 @@ cdef class Pass:
         self.vectors = np.zeros((BLOCK, (reader.layout.dim + 15) & ~15), np.float32)
         self.distances = np.zeros((most, BLOCK), np.float32)
         self.columns = np.zeros((self.scores.shape[1] + 1, BLOCK), np.float32)
-        self.scratch = np.empty(16 * most, np.float32)
+        self.scratch = np.empty(BLOCK * most, np.float32)
 
     cdef int visit(self, Subtree subtree) except -1 nogil:
         cdef Subtree[ENTRY_ROOM] children

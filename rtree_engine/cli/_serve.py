@@ -89,7 +89,7 @@ def _open_index(path: Path, readonly: bool, pool_pages: int | None) -> "Index | 
     """Writable where possible, since searches store their clusters and shapes what they learn."""
     try:
         if shapes.is_shape_index(path):
-            return shapes.ShapeIndex.open(path, readonly=readonly)
+            return shapes.ShapeIndex.open(path, readonly=readonly, pool_pages=pool_pages)
         return Index.open(path, readonly=readonly, pool_pages=pool_pages)
     except OSError as error:
         if readonly or not (isinstance(error, PermissionError) or error.errno == errno.EROFS):

@@ -100,7 +100,7 @@ class Posterior:
             floors = self._model.floor, self._model.negative_floor
             self._tally = Tally(log_mass, np.zeros(1, np.float32), floors=floors)
         self._answers: list[Prepared] = []
-        self._current: NDArray[np.int64] | None = None
+        self._current: NDArray[np.int64] | None = None  # the ranks up to date, unless all are
         self._left, self._shown = int(np.count_nonzero(log_mass > -np.inf)), 0
         self._known = []
 
@@ -152,9 +152,8 @@ class Posterior:
                 self._ranks = ranks_by_slot(reader)
             heavy = poll[len(poll) * READ_IN_FULL // self._left]
             sweep(tally, reader, self._answers, self._ranks, heavy)
-        inside = tally.log_mass > -np.inf
-        self._current = np.flatnonzero(inside & (tally.weighed == len(self._answers)))
-        return len(self._current) == self._left
+        self._current = None
+        return not ((tally.weighed < len(self._answers)) & (tally.log_mass > -np.inf)).any()
 
     def _bar(self, fewest: int) -> tuple[float, float]:
         """The least log mass that is weighed this round, and how many of the items just at it."""
@@ -183,7 +182,8 @@ class Posterior:
 
     def _mass(self, log_mass: Floats, top: float) -> Floats:
         """Probabilities, times a factor that makes the one at `top` about 1. None is zero."""
-        mass = np.exp(np.clip(log_mass - self._unit(top), -60, 60) * np.float32(log(2)))
+        mass = log_mass - self._unit(top)  # then in place: a new array costs more than a pass
+        np.exp(np.multiply(mass.clip(-60, 60, out=mass), np.float32(log(2)), out=mass), out=mass)
         if isinstance(self._model, CategoryModel):  # from odds
             mass /= 1 + mass * np.float32(2 ** max(self._unit(top), -60))
         return np.asarray(mass)
@@ -196,24 +196,28 @@ class Posterior:
         if not self._left:
             nothing = np.empty(0, np.float32)
             return Candidates(np.empty(0, np.int64), nothing, nothing, nothing, 0, -np.inf, nothing)
-        if ranks is None:
+        if ranks is None and 2 * self._left < len(log_mass):
             ranks = np.flatnonzero(log_mass > -np.inf)
-        current = log_mass[ranks]
+        current = log_mass if ranks is None else log_mass[ranks]
         top = float(current.max())
         mass = self._mass(current, top)
+        if ranks is None:
+            mass[log_mass == -np.inf] = 0
+        up_to_date = self._left if ranks is None else len(ranks)
         weighed = total = float(mass.sum())
-        if len(ranks) < self._left:
+        if up_to_date < self._left:
             polled = self._polled()
             behind = polled[self._tally.weighed[polled] < len(self._answers)]
             total += float(self._mass(log_mass[behind], top).sum()) * self._left / len(polled)
-        rows, shares = representatives(mass, count, min(self._k, len(ranks)), rng)
-        sharpness, leads = self._expected_user(ranks[rows])
+        rows, shares = representatives(mass, count, min(self._k, up_to_date), rng)
+        chosen = rows if ranks is None else ranks[rows]
+        sharpness, leads = self._expected_user(chosen)
         return Candidates(
-            self._session.ids_at(ranks[rows] + 1),
+            self._session.ids_at(chosen + 1),
             shares,
             np.clip(mass[rows] / np.float32(total), 1e-30, shares),
             sharpness,
-            min(round(total * weighed / float(np.square(mass).sum())), self._left),
+            min(round(total * weighed / float(mass @ mass)), self._left),
             log2(total) + self._unit(top),
             leads,
         )

@@ -34,7 +34,8 @@ def representatives(
     """About `count` positions that stand for a distribution, and the share that each stands for.
 
     The heaviest are all taken and stand for themselves. The others are sampled systematically,
-    which in rank order spreads them over the space. All masses must be positive.
+    which in rank order spreads them over the space. At least `at_least` masses must be positive,
+    and only those are taken.
     """
     total = float(mass.sum())
     step = total / count
@@ -44,6 +45,7 @@ def representatives(
             break
         step = max(float((mass * (mass < step)).sum()) / spare, 1e-30 * total)
     chosen = _every(step, np.minimum(mass, step), rng.random())
+    chosen = chosen[mass[chosen] > 0]  # rounding may land beside the item that is meant
     if len(chosen) < at_least:
         chosen = np.argpartition(mass, -at_least)[-at_least:]
     shares = np.maximum(mass[chosen], step)

@@ -55,6 +55,22 @@ def test_spikes_and_the_widest_vectors_are_exact(build, rng, each_kernel_set, di
             assert_batch(index, vectors, vectors[17:23], 3, metric)
 
 
+@pytest.mark.parametrize("count", [6, 10, 19, 44])
+def test_batches_of_any_size_are_exact(build, rng, each_kernel_set, count):
+    """Sizes for each way in which queries share the codes, and each order of the groups."""
+    vectors = embeddings(rng, 1700, 200)
+    assert_batch(always_scan(build(vectors)), vectors, embeddings(rng, count, 200), 10, "l2")
+
+
+def test_an_item_whose_upper_halves_mislead_the_most_is_found(build, rng, each_kernel_set):
+    """Its lower halves are all ones, and the query lies straight beyond it."""
+    vectors = (embeddings(rng, 50, 128).view(np.uint32) | 0xFFFF).view(np.float32)
+    index = always_scan(build(vectors))
+    for stretch in (1.1, 1.5, 2, 4):
+        query = vectors[0] * np.float32(stretch)
+        assert 0 in index.within(query, oracle.distances(vectors[:1], query)[0]).ids
+
+
 def test_outliers_and_drifting_data_are_exact(build, rng):
     vectors = embeddings(rng, 1500, 100)
     vectors[:3] *= 1e9
