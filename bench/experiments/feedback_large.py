@@ -20,8 +20,8 @@ USERS = ("exact", "slip")
 def run(settings: Settings) -> Report:
     report = Report(
         "Feedback on large collections",
-        "`bayes` with k=8, one thread and the default pool, warm. A round runs from the pick to the next "
-        f"screen, and is set against one 10-NN query to {peers.FLAT} on the same vectors.",
+        "`bayes` with k=8, one thread and the default pool, warm. A round runs from the pick to "
+        f"the next screen, and is set against one 10-NN query to {peers.FLAT} on the same vectors.",
     )
     base = datasets.collection(settings)
     items = min(settings.pick(quick=20_000, full=10_000_000), settings.max_items or 10_000_000)
