@@ -17,7 +17,7 @@
 
 /* A wide vector's code stands for its direction from the mean, rotated. Codes lie in blocks of 16
  * slots, and a page of labels says what else a bound needs for a group of nine blocks. */
-enum { BLOCK_LANES = 16, GROUP_SLOTS = 144 };
+enum { BLOCK_LANES = 16, GROUP_SLOTS = 144, ABREAST = 4 };
 
 typedef struct {
     float scales[GROUP_SLOTS];  /* (level - 7.5) * scale is a unit vector */
@@ -174,6 +174,10 @@ typedef struct {
     void (*code_dots)(const uint8_t *strips, int count, int place, int block_strips,
                       const int8_t *queries, int query_count, int32_t *dots,
                       const char *const *ahead);
+
+    /* The same for one query and ABREAST runs of strips, each with its own row of `dots`. */
+    void (*code_dots_abreast)(const uint8_t *const *runs, int count, int place, int block_strips,
+                              const int8_t *query, int32_t *dots);
 
     /* Bounds the items of a group; or returns 0 if all their scores exceed `cutoff`. */
     int (*code_survivors)(const int32_t *dots, const Labels *labels, const CodeAim *aim,

@@ -6,6 +6,7 @@ from rtree_engine._geometry.feedback cimport FeedbackKernels
 cdef extern from "kernels.h" nogil:
     enum:
         GROUP_SLOTS
+        ABREAST
         SQUARED_DISTANCE
         MINUS_COSINE
         MINUS_PRODUCT
@@ -82,6 +83,8 @@ cdef extern from "kernels.h" nogil:
         void (*aim_direction)(float*, int, int8_t*, CodeAim*) noexcept nogil
         void (*code_dots)(const uint8_t*, int, int, int, const int8_t*, int, int32_t*,
                           const char**) noexcept nogil
+        void (*code_dots_abreast)(const uint8_t**, int, int, int, const int8_t*,
+                                  int32_t*) noexcept nogil
         int (*code_survivors)(const int32_t*, const Labels*, const CodeAim*, float,
                               Survivors*) noexcept nogil
         int (*places_up_to)(const float*, float, uint8_t*) noexcept nogil

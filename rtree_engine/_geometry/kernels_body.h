@@ -78,6 +78,7 @@ static const Kernels NAMED(table) = {
     NAMED(encode_direction),
     NAMED(aim_direction),
     NAMED(code_dots),
+    NAMED(code_dots_abreast),
     NAMED(code_survivors),
     NAMED(places_up_to),
     NAMED(code_cosines),

@@ -63,7 +63,7 @@ enum { COLUMNS, UPPER_HALVES, BOTH_HALVES };
 #define WIDEN_SUM(sum) (INTS)_mm512_madd_epi16((__m512i)(sum), _mm512_set1_epi16(1))
 #include "kernels_body.h"
 
-/* VNNI changes one kernel of that set. */
+/* VNNI changes the products of codes in that set. */
 #define NAMED(name) name##_vnni
 #define TARGET __attribute__((target("avx512f,avx512bw,avx512vnni,avx2,fma")))
 #define LANES 16
@@ -94,6 +94,7 @@ static int supported_kernels(const Kernels **out)
                 table_vnni = table_avx512;
                 table_vnni.name = "avx512vnni";
                 table_vnni.code_dots = code_dots_vnni;
+                table_vnni.code_dots_abreast = code_dots_abreast_vnni;
                 out[count++] = &table_vnni;
             }
         }

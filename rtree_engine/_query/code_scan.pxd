@@ -7,6 +7,10 @@ from rtree_engine._storage.header cimport Header
 from rtree_engine._storage.reader cimport Reader
 
 
+cdef enum:
+    IN_STEP = 5    # groups so far apart, or any multiple, begin at the same place in their pages
+
+
 @cython.final
 cdef class CodeScan:
     cdef Coder coder
@@ -22,6 +26,8 @@ cdef class CodeScan:
 
     cdef const Labels* read_group(self, Reader reader, uint32_t group,
                                   int32_t* dots) except NULL nogil
+    cdef int read_abreast(self, Reader reader, uint32_t group, uint32_t gap,
+                          int32_t* dots) except -1 nogil
     cdef const Labels* read_block(self, Reader reader, uint32_t slot,
                                   int32_t* dots) except NULL nogil
 
@@ -30,4 +36,5 @@ cdef inline uint32_t group_count(Reader reader) noexcept nogil:
     return (<int64_t>reader.header.slots + GROUP_SLOTS - 1) // GROUP_SLOTS
 
 
+cdef const Labels* labels_of(Reader reader, uint32_t group) except NULL nogil
 cdef CodeScan new_code_scan(Header header, int count)

@@ -6,16 +6,16 @@ block's under CODE_PIN.
 """
 
 cimport cython
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint8_t, uint64_t
 from libc.stdlib cimport free, malloc
 
 from rtree_engine._geometry.codes cimport new_coder
-from rtree_engine._geometry.kernels cimport simd
+from rtree_engine._geometry.kernels cimport ABREAST, simd
 from rtree_engine._storage.code_page cimport labels_in, strip_in
 from rtree_engine._storage.page cimport (
     BLOCK_SLOTS, CODES, LABELS, PAGE_STRIPS, Page, code_page_number, label_page_number,
 )
-from rtree_engine._storage.reader cimport CODE_PIN, NODE_PIN
+from rtree_engine._storage.reader cimport CODE_PIN, IDS_PIN, NODE_PIN, PATH_PIN
 
 cdef extern from * nogil:
     void __builtin_prefetch(const void* place)
@@ -51,12 +51,37 @@ cdef class CodeScan:
         """Past the last slot's block, `dots` is left as it was and the labels say "free"."""
         cdef uint32_t blocks = (<int64_t>reader.header.slots + BLOCK_SLOTS - 1) // BLOCK_SLOTS
         cdef uint32_t first = group * GROUP_BLOCKS
-        cdef const char* labels = reader.peek(label_page_number(group))
-        cdef int line
-        for line in range(BOUNDING_LINES if labels else 0):
-            __builtin_prefetch(labels + 64 * line)
+        fetch_labels(reader, group)
         multiply(self, reader, first, min(first + GROUP_BLOCKS, blocks), dots)
-        return labels_in(reader.page(NODE_PIN, label_page_number(group), LABELS))
+        return labels_of(reader, group)
+
+    cdef int read_abreast(self, Reader reader, uint32_t group, uint32_t gap,
+                          int32_t* dots) except -1 nogil:
+        """One query's products with ABREAST whole groups, `gap` apart and IN_STEP, a row each.
+
+        Memory gives more to several streams than to one, and more still if the processor follows
+        them by itself. This takes every pin but the vectors'.
+        """
+        cdef int[ABREAST] pins = [CODE_PIN, NODE_PIN, PATH_PIN, IDS_PIN]
+        cdef const uint8_t* runs[ABREAST]
+        cdef int run, count, done = 0, block_strips = reader.layout.code_strips
+        cdef uint64_t strip, group_strips = GROUP_BLOCKS * block_strips
+        for run in range(ABREAST):
+            fetch_labels(reader, group + run * gap)
+        while done < <int>group_strips:
+            for run in range(ABREAST):
+                strip = (group + run * gap) * group_strips + done
+                runs[run] = strip_in(
+                    reader.page(pins[run], code_page_number(strip // PAGE_STRIPS), CODES), strip
+                )
+            count = min(group_strips - done, PAGE_STRIPS - strip % PAGE_STRIPS)
+            simd.code_dots_abreast(
+                runs, count, done % block_strips, block_strips, self.levels,
+                dots + done // block_strips * BLOCK_SLOTS,
+            )
+            reader.allow_interrupt(ABREAST)
+            done += count
+        return 0
 
     cdef const Labels* read_block(self, Reader reader, uint32_t slot,
                                   int32_t* dots) except NULL nogil:
@@ -64,6 +89,18 @@ cdef class CodeScan:
         cdef uint32_t block = slot // BLOCK_SLOTS
         multiply(self, reader, block, block + 1, dots)
         return labels_in(reader.page(CODE_PIN, label_page_number(block // GROUP_BLOCKS), LABELS))
+
+
+cdef const Labels* labels_of(Reader reader, uint32_t group) except NULL nogil:
+    return labels_in(reader.page(NODE_PIN, label_page_number(group), LABELS))
+
+
+cdef inline int fetch_labels(Reader reader, uint32_t group) except -1 nogil:
+    cdef const char* labels = reader.peek(label_page_number(group))
+    cdef int line
+    for line in range(BOUNDING_LINES if labels else 0):
+        __builtin_prefetch(labels + 64 * line)
+    return 0
 
 
 cdef int multiply(CodeScan scan, Reader reader, uint64_t first_block, uint64_t stop_block,

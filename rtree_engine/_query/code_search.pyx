@@ -2,14 +2,14 @@
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 
-from rtree_engine._geometry.kernels cimport GROUP_SLOTS, Labels
-from rtree_engine._query.code_scan cimport group_count, new_code_scan
+from rtree_engine._geometry.kernels cimport ABREAST, GROUP_SLOTS, Labels
+from rtree_engine._query.code_scan cimport IN_STEP, group_count, labels_of, new_code_scan
 from rtree_engine._query.metric cimport L1
 from rtree_engine._query.sieve cimport Sieve, new_sieve
-from rtree_engine._storage.page cimport STRIP_DIM
+from rtree_engine._storage.page cimport STRIP_DIM, label_page_number
 
 cdef enum:
     QUERY_BYTES = 1 << 18     # of levels and products, so that they stay in a core's own cache
@@ -52,7 +52,7 @@ cdef CodeSearch new_code_search(list collectors):
     search.sieves = [new_sieve(collector) for collector in collectors]
     for query, sieve in enumerate(search.sieves):
         search.borrowed[query] = <PyObject*>sieve
-    search.dots = <int32_t*>calloc(len(collectors) * GROUP_SLOTS, sizeof(int32_t))
+    search.dots = <int32_t*>calloc(max(len(collectors), ABREAST) * GROUP_SLOTS, sizeof(int32_t))
     if not search.dots:
         raise MemoryError
     search.stop_group = group_count(search.reader)
@@ -87,19 +87,40 @@ cdef class CodeSearch:
 cdef int scan_for(CodeSearch search, PyObject** sieves, int count,
                   bint may_guess) except -1 nogil:
     cdef const Labels* labels
-    cdef uint64_t step, group, groups = search.stop_group - search.first_group
+    cdef uint64_t step, group, groups, first = search.first_group
     cdef int query
     search.scan.count = count
     for query in range(count):
         aim(search.scan, query, <Sieve>sieves[query], may_guess)
+    if count == 1:
+        first = scan_abreast(search, <Sieve>sieves[0])
+    groups = search.stop_group - first
     for step in range(groups):
-        group = search.first_group + (step * SCATTERING % groups if count >= MANY else step)
+        group = first + (step * SCATTERING % groups if count >= MANY else step)
         labels = search.scan.read_group(search.reader, group, search.dots)
         for query in range(count):
             (<Sieve>sieves[query]).take(
                 group, search.dots + query * GROUP_SLOTS, labels, search.scan.aims + query
             )
     return 0
+
+
+cdef int64_t scan_abreast(CodeSearch search, Sieve sieve) except -1 nogil:
+    """Most of a lone query's scan. Returns the first group left; the last, short one always is."""
+    cdef int64_t groups = <int64_t>search.stop_group - search.first_group
+    cdef int run
+    cdef uint32_t group, gap = max(groups - 1, 0) // (ABREAST * IN_STEP) * IN_STEP
+    # A first scan goes in order, so that each stream's pages come to lie side by side in the pool.
+    if not gap or not search.reader.peek(label_page_number(search.stop_group - 1)):
+        return search.first_group
+    for group in range(search.first_group, search.first_group + gap):
+        search.scan.read_abreast(search.reader, group, gap, search.dots)
+        for run in range(ABREAST):
+            sieve.take(
+                group + run * gap, search.dots + run * GROUP_SLOTS,
+                labels_of(search.reader, group + run * gap), search.scan.aims,
+            )
+    return search.first_group + ABREAST * gap
 
 
 cdef void aim(CodeScan scan, int query, Sieve sieve, bint may_guess) noexcept nogil:

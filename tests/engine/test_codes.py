@@ -62,6 +62,15 @@ def test_batches_of_any_size_are_exact(build, rng, each_kernel_set, count):
     assert_batch(always_scan(build(vectors)), vectors, embeddings(rng, count, 200), 10, "l2")
 
 
+@pytest.mark.parametrize(("count", "dim"), [(2881, 65), (3024, 130), (6000, 500)])
+def test_lone_queries_are_exact_on_many_groups(build, rng, each_kernel_set, count, dim):
+    """Once the codes are in the pool, they are read at four places abreast."""
+    vectors = embeddings(rng, count, dim)
+    index = always_scan(build(vectors))
+    for row in [*range(0, count, count // 9), count - 1]:
+        assert_batch(index, vectors, vectors[row : row + 1], 10, METRICS[row % 3])
+
+
 def test_an_item_whose_upper_halves_mislead_the_most_is_found(build, rng, each_kernel_set):
     """Its lower halves are all ones, and the query lies straight beyond it."""
     vectors = (embeddings(rng, 50, 128).view(np.uint32) | 0xFFFF).view(np.float32)
