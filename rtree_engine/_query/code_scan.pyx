@@ -51,7 +51,10 @@ cdef class CodeScan:
         """Past the last slot's block, `dots` is left as it was and the labels say "free"."""
         cdef uint32_t blocks = (<int64_t>reader.header.slots + BLOCK_SLOTS - 1) // BLOCK_SLOTS
         cdef uint32_t first = group * GROUP_BLOCKS
-        fetch_labels(reader, group)
+        cdef const char* labels = reader.peek(label_page_number(group))
+        cdef int line
+        for line in range(BOUNDING_LINES if labels else 0):
+            __builtin_prefetch(labels + 64 * line)
         multiply(self, reader, first, min(first + GROUP_BLOCKS, blocks), dots)
         return labels_of(reader, group)
 
@@ -60,14 +63,12 @@ cdef class CodeScan:
         """One query's products with ABREAST whole groups, `gap` apart and IN_STEP, a row each.
 
         Memory gives more to several streams than to one, and more still if the processor follows
-        them by itself. This takes every pin but the vectors'.
+        them by itself: prefetching here only slows it. This takes every pin but the vectors'.
         """
         cdef int[ABREAST] pins = [CODE_PIN, NODE_PIN, PATH_PIN, IDS_PIN]
         cdef const uint8_t* runs[ABREAST]
         cdef int run, count, done = 0, block_strips = reader.layout.code_strips
         cdef uint64_t strip, group_strips = GROUP_BLOCKS * block_strips
-        for run in range(ABREAST):
-            fetch_labels(reader, group + run * gap)
         while done < <int>group_strips:
             for run in range(ABREAST):
                 strip = (group + run * gap) * group_strips + done
@@ -93,14 +94,6 @@ cdef class CodeScan:
 
 cdef const Labels* labels_of(Reader reader, uint32_t group) except NULL nogil:
     return labels_in(reader.page(NODE_PIN, label_page_number(group), LABELS))
-
-
-cdef inline int fetch_labels(Reader reader, uint32_t group) except -1 nogil:
-    cdef const char* labels = reader.peek(label_page_number(group))
-    cdef int line
-    for line in range(BOUNDING_LINES if labels else 0):
-        __builtin_prefetch(labels + 64 * line)
-    return 0
 
 
 cdef int multiply(CodeScan scan, Reader reader, uint64_t first_block, uint64_t stop_block,
