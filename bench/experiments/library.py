@@ -24,7 +24,7 @@ from rtree_engine.pictures._models import lite0
 ROUNDS = 3
 SCREEN = 24
 PATIENCE_SECONDS = 120
-ENOUGH_TILES = """count => [...document.querySelectorAll("button img")].filter(
+ENOUGH_TILES = """count => [...document.querySelectorAll("#shown img")].filter(
     tile => tile.complete && tile.naturalWidth
 ).length >= count"""
 
