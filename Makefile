@@ -3,14 +3,15 @@
 PYTHON ?= python3
 # Packages are installed without bytecode, so every child process would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
-COMPILED := $(shell find rtree_engine -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+CYTHON := $(shell find rtree_engine -name '*.pyx' -o -name '*.pxd')
+BUILD_NEEDS := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
 
-.PHONY: demo test test-minimum test-newest test-aarch64 lint wheel bench soak fuzz check-models clean
+.PHONY: compile demo test test-minimum test-newest test-aarch64 lint wheel bench soak fuzz check-models clean
 
-demo: .venv/demo.installed
+demo: .venv/demo.installed compile
 	.venv/bin/python -m bench.demo
 
-test: .venv/dev.installed
+test: .venv/dev.installed compile
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -q -n auto $(ARGS)
 
 # The same tests, in an environment of its own with every dependency at its lower bound.
@@ -29,14 +30,14 @@ wheel: .venv/dev.installed
 lint: .venv/dev.installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	@PATH="$$PWD/.venv/bin:$$PATH" cython-lint $(filter-out %.h,$(COMPILED))
+	@PATH="$$PWD/.venv/bin:$$PATH" cython-lint $(CYTHON)
 	.venv/bin/mypy
 
-bench: .venv/dev.installed
+bench: .venv/dev.installed compile
 	.venv/bin/python -m bench $(ARGS)
 
 # The state machine and the operators' properties, at length and with fresh seeds.
-soak: .venv/dev.installed
+soak: .venv/dev.installed compile
 	HYPOTHESIS_PROFILE=soak .venv/bin/python -m pytest -q -n auto --timeout=0 \
 		tests/engine/test_machine.py tests/engine/test_operators.py $(ARGS)
 
@@ -52,7 +53,7 @@ fuzz: .venv/dev.installed
 		-q -s --timeout=0 ../../../tests/engine/test_fuzz.py $(ARGS)
 
 # Users' ONNX models against transformers, on small random ones. Nothing else needs PyTorch.
-check-models: .venv/dev.installed
+check-models: .venv/dev.installed compile
 	.venv/bin/pip install --quiet torch "transformers>=5.27"
 	CHECK_MODELS=1 HF_HUB_OFFLINE=1 .venv/bin/python -m pytest -q \
 		tests/pictures/test_models_reference.py $(ARGS)
@@ -61,8 +62,16 @@ clean:
 	rm -rf .venv build demo dist bench/results *.egg-info
 	find rtree_engine -name '*.so' -delete
 
-.venv/%.installed: pyproject.toml setup.py $(COMPILED)
-	@echo "Installing into .venv and compiling the engine: about three minutes on two cores."
+# Only the modules whose source, or a .pxd or header that it uses, has changed.
+compile: .venv/compiler.installed
+	@.venv/bin/python setup.py --quiet build_ext --inplace
+
+.venv/compiler.installed: pyproject.toml
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet --no-compile --editable ".[$*]"
+	.venv/bin/pip install --quiet --no-compile $$(.venv/bin/python -c '$(BUILD_NEEDS)')
+	touch $@
+
+.venv/%.installed: .venv/compiler.installed
+	@echo "Installing into .venv. The first time, compiling the engine takes two or three minutes."
+	.venv/bin/pip install --quiet --no-compile --no-build-isolation --editable ".[$*]"
 	touch $@
