@@ -7,19 +7,18 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rtree_engine import _arguments, _collection, _keys, _metadata
+from rtree_engine import _arguments, _collection, _metadata
 from rtree_engine._arguments import Ids, Names, PathLike, Vectors
-from rtree_engine._operators import Operators
+from rtree_engine._operators import WriteOperators
 from rtree_engine._progress import Progress
 from rtree_engine._storage.backup import copy_commit
 from rtree_engine._storage.folder import new_index_folder
 from rtree_engine._storage.header import MAX_DIM, MIN_CAPACITY, Header
 from rtree_engine._storage.pool import Stats
 from rtree_engine._storage.reader import Reader
+from rtree_engine._storage.snapshot import Draft
 from rtree_engine._storage.store import Hold, Store
-from rtree_engine._tree import locate, update
 from rtree_engine._tree.bulk import Contents, bulk_load
 from rtree_engine._tree.check import find_problems
 from rtree_engine._tree.compact import rewrite
@@ -38,7 +37,7 @@ def _pool_size(pool_pages: int | None) -> int:
     )
 
 
-class Index(Operators):
+class Index(WriteOperators):
     """An R*-tree of vectors in a folder, made by `build`, `create` or `open`.
 
     Threads may share one. Each query sees one committed state, and writers take turns, across
@@ -127,6 +126,11 @@ class Index(Operators):
     def _reading(self) -> Reader:
         return self._store.reading()
 
+    @contextmanager
+    def _writing(self) -> Iterator[tuple[Draft, Reader]]:
+        with self._store.writing() as draft, self._reading() as reader:
+            yield draft, reader
+
     def _holding(self) -> Callable[[], Reader]:
         hold = Hold(self._store)
         self._sessions.add(hold)
@@ -188,72 +192,6 @@ class Index(Operators):
         """
         with self._store.writing():
             yield self
-
-    def insert(
-        self,
-        vectors: Vectors,
-        ids: Ids | None = None,
-        names: Names | None = None,
-        *,
-        attributes: Attributes = None,
-    ) -> NDArray[np.int64]:
-        """Add one vector or several, atomically, and return their ids.
-
-        Ids default to those after the greatest present. One that is present raises `ValueError`.
-        """
-        rows = np.atleast_2d(_arguments.points(vectors, "vectors", self._dim))
-        given = None if ids is None else _arguments.distinct_ids(ids, len(rows)).copy()
-        texts = [""] * len(rows) if names is None else _arguments.names(names, len(rows))
-        columns = columns_of(attributes, len(rows))
-        with self._store.writing() as draft, self._reading() as reader:
-            new = update.fresh_ids(reader, len(rows)) if given is None else given
-            present = locate.id_map_values(reader, new)[0]
-            if present.any():
-                row = present.argmax()
-                raise ValueError(f"ids has {new[row]} at row {row}, which is already in the index")
-            update.add(draft, reader, rows, new, texts, columns)
-        return new
-
-    def upsert(
-        self,
-        vectors: Vectors,
-        ids: Ids | None = None,
-        names: Names | None = None,
-        *,
-        attributes: Attributes = None,
-    ) -> NDArray[np.int64]:
-        """Add or replace items, atomically, and return their ids. Without `ids`, `names` match.
-
-        A replaced item keeps its name if there are no `names`, and the attributes not given.
-        """
-        rows = np.atleast_2d(_arguments.points(vectors, "vectors", self._dim))
-        given = None if ids is None else _arguments.distinct_ids(ids, len(rows)).copy()
-        texts = None if names is None else _arguments.names(names, len(rows))
-        keys = _keys.distinct(texts) if given is None else ()
-        columns = columns_of(attributes, len(rows))
-        with self._store.writing() as draft, self._reading() as reader:
-            if given is None:
-                given = update.ids_for_names(reader, keys)
-            update.replace(draft, reader, rows, given, texts, columns)
-        return given
-
-    def set_attributes(self, ids: Ids, attributes: Attributes) -> None:
-        """Set some attributes of items, atomically; None unsets. An absent id raises `KeyError`."""
-        given = _keys.ordered_ids(ids)
-        columns = columns_of(attributes, len(given))
-        with self._store.writing() as draft, self._reading() as reader:
-            update.set_attributes(draft, reader, given, columns)
-
-    def delete(self, ids: Ids | None = None, *, names: Names | None = None) -> int:
-        """Remove items by id or by name, atomically, and return how many of them were there."""
-        if (ids is None) == (names is None):
-            raise TypeError("delete takes either ids or names")
-        given = None if ids is None else _arguments.ids(ids)
-        keys = () if names is None else _keys.wanted(names)
-        with self._store.writing() as draft, self._reading() as reader:
-            if given is None:
-                given = update.ids_named(reader, keys)
-            return update.remove(draft, reader, given)
 
     def compact(self, *, progress: Progress | None = None) -> None:
         """Bulk load the items again into a new file, which replaces the old one atomically.

@@ -1,6 +1,7 @@
-"""The read operators that an index and its sessions share: validate, call, convert."""
+"""The operators that an index, its sessions and its transactions share: validate, call, convert."""
 
 from rtree_engine._operators.distances import Neighbors
 from rtree_engine._operators.items import Operators
+from rtree_engine._operators.writes import WriteOperators
 
-__all__ = ["Neighbors", "Operators"]
+__all__ = ["Neighbors", "Operators", "WriteOperators"]

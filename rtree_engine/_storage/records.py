@@ -5,6 +5,8 @@ from zlib import crc32
 from rtree_engine.errors import CorruptIndexError
 
 BASIS = b"b"
+#: Sorts just before the header, so that a commit usually changes one LMDB page for both.
+CHANGE_LOG = b"g"
 HEADER = b"h"
 METADATA = b"m"
 NAME = b"n"

@@ -1,0 +1,87 @@
+"""The write operators, which an index and its transactions share."""
+
+from abc import abstractmethod
+from contextlib import AbstractContextManager
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtree_engine import _arguments, _keys
+from rtree_engine._arguments import Ids, Names, Vectors
+from rtree_engine._operators.items import Operators
+from rtree_engine._storage.reader import Reader
+from rtree_engine._storage.snapshot import Draft
+from rtree_engine._tree import locate, update
+from rtree_engine._values.columns import Attributes, columns_of
+
+
+class WriteOperators(Operators):
+    @abstractmethod
+    def _writing(self) -> AbstractContextManager[tuple[Draft, Reader]]:
+        """One atomic write: its changes, and a reader that sees them."""
+
+    def insert(
+        self,
+        vectors: Vectors,
+        ids: Ids | None = None,
+        names: Names | None = None,
+        *,
+        attributes: Attributes = None,
+    ) -> NDArray[np.int64]:
+        """Add one vector or several, atomically, and return their ids.
+
+        Ids default to those after the greatest present. One that is present raises `ValueError`.
+        """
+        rows = np.atleast_2d(_arguments.points(vectors, "vectors", self._dim))
+        given = None if ids is None else _arguments.distinct_ids(ids, len(rows)).copy()
+        texts = [""] * len(rows) if names is None else _arguments.names(names, len(rows))
+        columns = columns_of(attributes, len(rows))
+        with self._writing() as (draft, reader):
+            new = update.fresh_ids(reader, len(rows)) if given is None else given
+            present = locate.id_map_values(reader, new)[0]
+            if present.any():
+                row = present.argmax()
+                raise ValueError(f"ids has {new[row]} at row {row}, which is already in the index")
+            update.add(draft, reader, rows, new, texts, columns)
+        return new
+
+    def upsert(
+        self,
+        vectors: Vectors,
+        ids: Ids | None = None,
+        names: Names | None = None,
+        *,
+        attributes: Attributes = None,
+    ) -> NDArray[np.int64]:
+        """Add or replace items, atomically, and return their ids. Without `ids`, `names` match.
+
+        A replaced item keeps its name if there are no `names`, and the attributes not given.
+        """
+        rows = np.atleast_2d(_arguments.points(vectors, "vectors", self._dim))
+        given = None if ids is None else _arguments.distinct_ids(ids, len(rows)).copy()
+        texts = None if names is None else _arguments.names(names, len(rows))
+        keys = _keys.distinct(texts) if given is None else ()
+        columns = columns_of(attributes, len(rows))
+        with self._writing() as (draft, reader):
+            if given is None:
+                given = update.ids_for_names(reader, keys)
+            update.replace(draft, reader, rows, given, texts, columns)
+        return given
+
+    def set_attributes(self, ids: Ids, attributes: Attributes) -> None:
+        """Set some attributes of items, atomically; None unsets. An absent id raises `KeyError`."""
+        given = _keys.ordered_ids(ids)
+        columns = columns_of(attributes, len(given))
+        with self._writing() as (draft, reader):
+            update.set_attributes(draft, reader, given, columns)
+
+    def delete(self, ids: Ids | None = None, *, names: Names | None = None) -> int:
+        """Remove items by id or by name, atomically, and return how many of them were there."""
+        if (ids is None) == (names is None):
+            raise TypeError("delete takes either ids or names")
+        given = None if ids is None else _arguments.ids(ids)
+        keys = () if names is None else _keys.wanted(names)
+        with self._writing() as (draft, reader):
+            if given is None:
+                given = update.ids_named(reader, keys)
+            return update.remove(draft, reader, given)
