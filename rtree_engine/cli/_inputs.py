@@ -16,7 +16,7 @@ from rtree_engine.cli._output import progress_bar, warn
 from rtree_engine.distributed import ShardedSession
 from rtree_engine.readers import Items, ReadOptions, read_ids, read_names, read_vectors
 from rtree_engine.readers._formats import OPTIONS_BY_FORMAT
-from rtree_engine.readers._shards import holds_shards
+from rtree_engine.readers._multi.shards import holds_shards
 from rtree_engine.readers._table_record import stored_headings
 
 READ_OPTIONS = tuple(option.name for option in fields(ReadOptions) if option.name != "attributes")

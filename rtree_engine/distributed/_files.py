@@ -11,7 +11,7 @@ from rtree_engine.distributed._cluster import Call, Cluster
 from rtree_engine.distributed._manifest import Manifest
 from rtree_engine.distributed._table import Table, joined, located, written
 from rtree_engine.readers import ReadOptions
-from rtree_engine.readers._parts import Part, parts_of
+from rtree_engine.readers._multi.parts import Part, parts_of
 from rtree_engine.readers._table_record import stored_headings
 
 

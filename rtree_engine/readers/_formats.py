@@ -8,16 +8,23 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from rtree_engine.readers import _jsonl, _words
-from rtree_engine.readers._archives import HDF5_MAGIC, read_hdf5, read_npz, read_safetensors
-from rtree_engine.readers._binary import NPY_MAGIC, VECS_TYPES, is_idx, map_idx, map_npy, map_vecs
-from rtree_engine.readers._decoding import lines, looks_like_text
-from rtree_engine.readers._headings import is_key_heading
+from rtree_engine.readers._binary.archives import HDF5_MAGIC, read_hdf5, read_npz, read_safetensors
+from rtree_engine.readers._binary.arrays import (
+    NPY_MAGIC,
+    VECS_TYPES,
+    is_idx,
+    map_idx,
+    map_npy,
+    map_vecs,
+)
+from rtree_engine.readers._columns.headings import is_key_heading
 from rtree_engine.readers._items import Items, NoVectorsError, names_from_array, vectors_from_array
-from rtree_engine.readers._lists import read_catalogue, read_name_list
 from rtree_engine.readers._options import Reading, Request, given_options, refuse_other_options
 from rtree_engine.readers._source import open_source
-from rtree_engine.readers._table import read_table
+from rtree_engine.readers._text import jsonl, words
+from rtree_engine.readers._text.decoding import lines, looks_like_text
+from rtree_engine.readers._text.lists import read_catalogue, read_name_list
+from rtree_engine.readers._text.table import read_table
 
 ARRAYS = ("npy", *VECS_TYPES, "idx")
 ARCHIVES = ("npz", "hdf5", "safetensors")
@@ -105,7 +112,7 @@ def format_of(reading: Reading) -> str:
     for pattern, advice in _FOREIGN.items():
         if re.match(pattern, head):
             raise ValueError(f"it is {advice}")
-    if _words.is_binary(reading):
+    if words.is_binary(reading):
         return "word2vec"
     if looks_like_text(reading):
         return "jsonl" if _JSON.match(next(filter(str.strip, lines(reading)), "")) else "text"
@@ -153,22 +160,22 @@ def read_keys(reading: Reading, count: int) -> list[str]:
 def _holds_words(reading: Reading) -> bool:
     """Options that describe a table make it one."""
     given = given_options(reading.options)
-    if given <= set(OPTIONS_BY_FORMAT["word2vec"]) and _words.starts_with_counts(reading):
+    if given <= set(OPTIONS_BY_FORMAT["word2vec"]) and words.starts_with_counts(reading):
         return True
-    return given <= set(_ALWAYS) and _words.is_glove(reading)
+    return given <= set(_ALWAYS) and words.is_glove(reading)
 
 
 def _read_as(format: str, reading: Reading) -> Items:
     if format in ("parquet", "arrow"):
-        from rtree_engine.readers._arrow import read_arrow, read_parquet  # loads pyarrow
+        from rtree_engine.readers._binary.arrow import read_arrow, read_parquet  # loads pyarrow
 
         return read_parquet(reading) if format == "parquet" else read_arrow(reading)
     if format in ARRAYS:
         return Items(vectors_from_array(_map_array(reading, format, flat=False), reading.dim))
     readers = {
         "text": read_table,
-        "jsonl": _jsonl.read_jsonl,
-        "word2vec": _words.read_words,
+        "jsonl": jsonl.read_jsonl,
+        "word2vec": words.read_words,
         "npz": read_npz,
         "hdf5": read_hdf5,
         "safetensors": read_safetensors,

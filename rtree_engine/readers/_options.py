@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import BinaryIO, NamedTuple
 
 from rtree_engine._progress import Progress
-from rtree_engine.readers._attributes import Kept
+from rtree_engine.readers._columns.attributes import Kept
 
 
 @dataclass(frozen=True, kw_only=True)

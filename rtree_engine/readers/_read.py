@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rtree_engine._arguments import PathLike
 from rtree_engine._progress import Progress
-from rtree_engine.readers._attributes import settle_types
+from rtree_engine.readers._columns.attributes import settle_types
 from rtree_engine.readers._formats import (
     RECORDS,
     format_of,
@@ -19,9 +19,9 @@ from rtree_engine.readers._formats import (
     read_items,
 )
 from rtree_engine.readers._items import Items, ids_from_array, names_from_array
-from rtree_engine.readers._lists import read_id_list, read_name_list
+from rtree_engine.readers._multi.shards import read_shards
 from rtree_engine.readers._options import ReadOptions, Request
-from rtree_engine.readers._shards import read_shards
+from rtree_engine.readers._text.lists import read_id_list, read_name_list
 
 
 def read_vectors(

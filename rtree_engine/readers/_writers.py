@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from rtree_engine._extras import needs_extra
 from rtree_engine.readers import _declared
-from rtree_engine.readers._binary import vecs_record
-from rtree_engine.readers._decoding import has_stray_bytes, raw_bytes
+from rtree_engine.readers._binary.arrays import vecs_record
 from rtree_engine.readers._formulas import guard
 from rtree_engine.readers._items import row_blocks
+from rtree_engine.readers._text.decoding import has_stray_bytes, raw_bytes
 
 
 class Contents(NamedTuple):

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 
-from rtree_engine.readers._attributes import Kept
-from rtree_engine.readers._cells import is_padded
-from rtree_engine.readers._decoding import settle_code_page
+from rtree_engine.readers._columns.attributes import Kept
 from rtree_engine.readers._formulas import unguard
 from rtree_engine.readers._items import shown
 from rtree_engine.readers._options import Reading
+from rtree_engine.readers._text.cells import is_padded
+from rtree_engine.readers._text.decoding import settle_code_page
 
 
 def is_export(headings: Iterable[str | None]) -> bool:

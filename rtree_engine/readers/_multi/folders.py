@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from rtree_engine.readers._binary import read_npy_header
+from rtree_engine.readers._binary.arrays import read_npy_header
+from rtree_engine.readers._columns.headings import words
 from rtree_engine.readers._formats import ARCHIVES, ARRAYS, RECORDS, format_called, plain_suffix
-from rtree_engine.readers._headings import words
 from rtree_engine.readers._items import listed
 
 _IDS = re.compile(r"\bids?\b")

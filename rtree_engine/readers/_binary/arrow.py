@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._extras import needs_extra
-from rtree_engine.readers._attributes import Kept
-from rtree_engine.readers._columns import Column, Kind
+from rtree_engine.readers._columns.attributes import Kept
+from rtree_engine.readers._columns.column import Column, Kind
+from rtree_engine.readers._columns.records import Batch, read_records
+from rtree_engine.readers._columns.roles import Roles, assign_roles
 from rtree_engine.readers._declared import ARROW_KEY, parse_heading
 from rtree_engine.readers._items import Items, NoVectorsError, as_name, shown
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._records import Batch, read_records
-from rtree_engine.readers._roles import Roles, assign_roles
 from rtree_engine.readers._source import JOINED, unreadable
 
 with needs_extra("formats", "reading Parquet and Arrow"):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
-from rtree_engine.readers._cells import is_missing, is_number
+from rtree_engine.readers._text.cells import is_missing, is_number
 
 # Spreadsheets group digits with these. Plain spaces group those of telephone numbers.
 _NO_BREAKS = str.maketrans("", "", "\xa0\u202f")

@@ -11,10 +11,10 @@ from decimal import Decimal
 from typing import Any
 
 from rtree_engine._limits import MAX_ATTRIBUTES, check_attribute
-from rtree_engine.readers._cells import is_missing
 from rtree_engine.readers._declared import parse_text
 from rtree_engine.readers._items import as_name, shown
-from rtree_engine.readers._marks import (
+from rtree_engine.readers._text.cells import is_missing
+from rtree_engine.readers._text.marks import (
     Marks,
     choose_mark,
     fitting_marks,

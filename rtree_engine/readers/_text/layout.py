@@ -7,20 +7,20 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rtree_engine._limits import MAX_DIM
-from rtree_engine.readers._cells import as_integer, is_list, is_missing, is_number
-from rtree_engine.readers._columns import Column, Kind
-from rtree_engine.readers._declared import parse_heading
-from rtree_engine.readers._formulas import unguard
-from rtree_engine.readers._headings import (
+from rtree_engine.readers._columns.column import Column, Kind
+from rtree_engine.readers._columns.headings import (
     are_sibling_headings,
     is_id_heading,
     is_name_heading,
     words,
 )
+from rtree_engine.readers._columns.roles import counts_up
+from rtree_engine.readers._declared import parse_heading
+from rtree_engine.readers._formulas import unguard
 from rtree_engine.readers._items import listed, shown
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._roles import counts_up
-from rtree_engine.readers._rows import Row
+from rtree_engine.readers._text.cells import as_integer, is_list, is_missing, is_number
+from rtree_engine.readers._text.rows import Row
 
 _MAX_COLUMNS = 2 * MAX_DIM
 _COLUMNS_TO_TRUST_NUMBERING = 8

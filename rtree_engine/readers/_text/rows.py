@@ -7,9 +7,9 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from rtree_engine.readers._cells import is_list, is_missing, is_number, split_list
-from rtree_engine.readers._decoding import MAX_LINE, lines
 from rtree_engine.readers._options import Reading
+from rtree_engine.readers._text.cells import is_list, is_missing, is_number, split_list
+from rtree_engine.readers._text.decoding import MAX_LINE, lines
 
 BLANKS = " "  # as a delimiter, any run of spaces and tabs
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.readers._attributes import Kept
-from rtree_engine.readers._columns import Column, Kind
-from rtree_engine.readers._decoding import has_stray_bytes, lines
-from rtree_engine.readers._headings import is_id_heading, is_key_heading
+from rtree_engine.readers._columns.attributes import Kept
+from rtree_engine.readers._columns.column import Column, Kind
+from rtree_engine.readers._columns.headings import is_id_heading, is_key_heading
+from rtree_engine.readers._columns.records import Batch, bad_cell, read_records
+from rtree_engine.readers._columns.roles import Roles, assign_roles
 from rtree_engine.readers._items import Items, NoVectorsError, shown
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._records import Batch, bad_cell, read_records
-from rtree_engine.readers._roles import Roles, assign_roles
+from rtree_engine.readers._text.decoding import has_stray_bytes, lines
 
 SUFFIXES = (".jsonl", ".ndjson")
 

@@ -7,17 +7,21 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.readers._attributes import Kept
-from rtree_engine.readers._cells import as_integer, distinct_ids, parse_id
-from rtree_engine.readers._columns import Column, Kind
-from rtree_engine.readers._decoding import lines
-from rtree_engine.readers._headings import is_id_heading, is_name_heading, is_row_labels_heading
+from rtree_engine.readers._columns.attributes import Kept
+from rtree_engine.readers._columns.column import Column, Kind
+from rtree_engine.readers._columns.headings import (
+    is_id_heading,
+    is_name_heading,
+    is_row_labels_heading,
+)
+from rtree_engine.readers._columns.roles import assign_roles
 from rtree_engine.readers._items import Items
-from rtree_engine.readers._marks import Marks
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._roles import assign_roles
-from rtree_engine.readers._rows import Row, rows
-from rtree_engine.readers._texts import as_names, is_export, keep_cells
+from rtree_engine.readers._text.cells import as_integer, distinct_ids, parse_id
+from rtree_engine.readers._text.decoding import lines
+from rtree_engine.readers._text.marks import Marks
+from rtree_engine.readers._text.rows import Row, rows
+from rtree_engine.readers._text.texts import as_names, is_export, keep_cells
 
 _TABLE_DELIMITERS = {".csv": ",;\t", ".tsv": "\t"}
 _UNNAMED = ("0", "x", "V1")  # what pandas and R head a column that has no name

@@ -7,16 +7,9 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.readers._attributes import Kept
-from rtree_engine.readers._cells import (
-    CellError,
-    NumberParser,
-    is_padded,
-    is_total,
-    parse_id,
-    split_list,
-)
-from rtree_engine.readers._columns import Column, Kind
+from rtree_engine.readers._columns.attributes import Kept
+from rtree_engine.readers._columns.column import Column, Kind
+from rtree_engine.readers._columns.roles import assign_roles
 from rtree_engine.readers._items import (
     Items,
     NoVectorsError,
@@ -26,13 +19,20 @@ from rtree_engine.readers._items import (
     shown,
     why_unusable,
 )
-from rtree_engine.readers._layout import find_layout, is_comment
-from rtree_engine.readers._marks import Marks
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._roles import assign_roles
-from rtree_engine.readers._rows import Row, find_delimiter, rows, take
 from rtree_engine.readers._source import gather_rows
-from rtree_engine.readers._texts import as_names, is_export, keep_cells
+from rtree_engine.readers._text.cells import (
+    CellError,
+    NumberParser,
+    is_padded,
+    is_total,
+    parse_id,
+    split_list,
+)
+from rtree_engine.readers._text.layout import find_layout, is_comment
+from rtree_engine.readers._text.marks import Marks
+from rtree_engine.readers._text.rows import Row, find_delimiter, rows, take
+from rtree_engine.readers._text.texts import as_names, is_export, keep_cells
 
 _SAMPLE_ROWS = 1_000
 _SAMPLE_CELLS = 100_000

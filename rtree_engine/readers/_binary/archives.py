@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._extras import needs_extra
-from rtree_engine.readers._binary import map_npy, read_npy_header
-from rtree_engine.readers._choice import Array, choose_items
+from rtree_engine.readers._binary.arrays import map_npy, read_npy_header
+from rtree_engine.readers._binary.choice import Array, choose_items
 from rtree_engine.readers._declared import DOCUMENT
 from rtree_engine.readers._items import (
     Items,

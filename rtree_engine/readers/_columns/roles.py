@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
-from rtree_engine.readers import _headings as headings
-from rtree_engine.readers._columns import Column, Kind, find_all, find_one
+from rtree_engine.readers._columns import headings
+from rtree_engine.readers._columns.column import Column, Kind, find_all, find_one
 from rtree_engine.readers._items import listed
 from rtree_engine.readers._options import Reading
 

@@ -12,8 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._limits import MAX_DIM
-from rtree_engine.readers._cells import distinct_ids, is_number, is_total
-from rtree_engine.readers._decoding import lines, settle_code_page
 from rtree_engine.readers._items import (
     Items,
     NoVectorsError,
@@ -25,6 +23,8 @@ from rtree_engine.readers._items import (
 )
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._source import gather_rows
+from rtree_engine.readers._text.cells import distinct_ids, is_number, is_total
+from rtree_engine.readers._text.decoding import lines, settle_code_page
 
 _COUNTS = re.compile(r"[ \t]*([0-9]{1,12})[ \t]+([0-9]{1,9})\s*")
 _FLOAT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")

@@ -9,10 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.readers import _folders
-from rtree_engine.readers._attributes import Kept, keep
-from rtree_engine.readers._cells import distinct_ids, is_number
-from rtree_engine.readers._folders import Beside
+from rtree_engine.readers._columns.attributes import Kept, keep
 from rtree_engine.readers._formats import (
     ARCHIVES,
     ARRAYS,
@@ -31,9 +28,12 @@ from rtree_engine.readers._items import (
     listed,
     row_blocks,
 )
-from rtree_engine.readers._marks import Marks
+from rtree_engine.readers._multi import folders
+from rtree_engine.readers._multi.folders import Beside
 from rtree_engine.readers._options import Request, refuse_other_options
 from rtree_engine.readers._source import gather_rows
+from rtree_engine.readers._text.cells import distinct_ids, is_number
+from rtree_engine.readers._text.marks import Marks
 
 _FOR_DETAILS = ("id_column", "name_column", "ignore_columns", "attributes", "decimal")
 _MAY_BE_EMPTY = (".csv", ".tsv", ".json", ".jsonl", ".ndjson")  # others have a header at least
@@ -43,7 +43,7 @@ Columns = dict[str, Kept]
 
 
 def holds_shards(folder: Path, format: str | None = None) -> bool:
-    return bool(_folders.shards_among(_folders.data_files(folder), format))
+    return bool(folders.shards_among(folders.data_files(folder), format))
 
 
 class Listing(NamedTuple):
@@ -91,11 +91,11 @@ def _find_shards(sources: list[str], request: Request) -> tuple[list[Path], list
         if not source.is_dir():
             shards.append(source)
             continue
-        files = _folders.data_files(source)
+        files = folders.data_files(source)
         try:
-            if not (found := _folders.shards_among(files, request.options.format)):
+            if not (found := folders.shards_among(files, request.options.format)):
                 raise ValueError("it has no vector files; if it does, name their --format")
-            shards += _folders.one_collection(found, request.tell_of(str(source)))
+            shards += folders.one_collection(found, request.tell_of(str(source)))
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from error
         spare += sorted(set(files) - set(found))
@@ -113,9 +113,9 @@ def _find_descriptions(
     unwanted = options.name_column == options.id_column == "none" and options.attributes is not None
     if format not in ARRAYS + ARCHIVES or (unwanted and not options.attributes):
         return [Beside()] * len(shards), Beside()
-    near = {file.absolute() for file in (*spare, *_folders.files_near(shards))}
+    near = {file.absolute() for file in (*spare, *folders.files_near(shards))}
     others = sorted(near - {shard.absolute() for shard in shards})
-    each, overall = _folders.match_up(shards, others), _folders.for_all(spare)
+    each, overall = folders.match_up(shards, others), folders.for_all(spare)
     for files in zip(*each, strict=True):
         if any(files) and not all(files):
             raise ValueError(
@@ -195,11 +195,11 @@ class _Collection:
 
 def _partitions(shard: Path, count: int) -> Columns:
     """A table that is split by a column has that column's values only in folders, as year=2020."""
-    folders = (name.partition("=") for name in shard.parent.parts if "=" in name[1:])
+    splits = (name.partition("=") for name in shard.parent.parts if "=" in name[1:])
     marks = Marks.of(".")
     return {
         unquote(name): Kept([unquote(value).replace(_UNSET_PARTITION, "")] * count, marks=marks)
-        for name, _, value in folders
+        for name, _, value in splits
     }
 
 

@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from rtree_engine.readers._attributes import settle_types
+from rtree_engine.readers._columns.attributes import settle_types
 from rtree_engine.readers._formats import opened, read_items
 from rtree_engine.readers._items import Items
+from rtree_engine.readers._multi.shards import Listing, list_shards, read_listed
 from rtree_engine.readers._options import ReadOptions, Request
-from rtree_engine.readers._shards import Listing, list_shards, read_listed
 
 #: Each guess that was made, and the first file that it was made about.
 Notes = dict[str, str]

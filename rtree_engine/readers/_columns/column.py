@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from rtree_engine.readers import _headings as headings
+from rtree_engine.readers._columns import headings
 from rtree_engine.readers._items import listed, shown
 
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.readers._attributes import Kept
-from rtree_engine.readers._declared import load_document
-from rtree_engine.readers._headings import (
+from rtree_engine.readers._columns.attributes import Kept
+from rtree_engine.readers._columns.headings import (
     is_id_heading,
     is_key_heading,
     is_name_heading,
     is_vector_heading,
 )
+from rtree_engine.readers._declared import load_document
 from rtree_engine.readers._items import (
     Items,
     NoVectorsError,

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.readers._attributes import Kept, keep
-from rtree_engine.readers._cells import parse_id
-from rtree_engine.readers._columns import Column, Kind
+from rtree_engine.readers._columns.attributes import Kept, keep
+from rtree_engine.readers._columns.column import Column, Kind
+from rtree_engine.readers._columns.roles import Roles
 from rtree_engine.readers._items import (
     Items,
     as_name,
@@ -21,8 +21,8 @@ from rtree_engine.readers._items import (
     why_unusable,
 )
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._roles import Roles
 from rtree_engine.readers._source import gather_rows
+from rtree_engine.readers._text.cells import parse_id
 
 
 class Batch(ABC):

@@ -1,0 +1,1 @@
+"""Binary files: single arrays, archives of named arrays, Parquet and Arrow."""

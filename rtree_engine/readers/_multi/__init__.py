@@ -1,0 +1,1 @@
+"""Collections of several files: which are shards, and which describe them."""

@@ -1,0 +1,1 @@
+"""Text files: delimited tables, JSON Lines, word vectors, and lists of ids or names."""
