@@ -9,7 +9,7 @@ from bench.settings import Settings
 from bench.timing import side_by_side, stopwatch
 from rtree_engine import Index
 from rtree_engine.pictures import build_from_folder, feature_groups, match_words
-from rtree_engine.pictures._word_store import dump_words
+from rtree_engine.pictures._store.word_store import dump_words
 
 QUERIES = ["tiger", "sunset beach 2019", "jpg"]
 

@@ -37,8 +37,8 @@ def register(commands: Commands) -> None:
 
 
 def _open(args: argparse.Namespace) -> None:
-    from rtree_engine.pictures._home import Options
-    from rtree_engine.pictures._library import Library
+    from rtree_engine.pictures._library.home import Options
+    from rtree_engine.pictures._library.library import Library
 
     if folder := next(filter(holds_index, args.folders), None):
         raise ValueError(f"{folder} is an index, not a folder of photos: 'serve' shows it")

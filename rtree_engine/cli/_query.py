@@ -83,7 +83,7 @@ def _knn(args: argparse.Namespace) -> None:
         weights = None if args.weights is None else _weights(args.weights, index.dim)
         labels, queries = _queries(session, args)
         if args.text and isinstance(session, Session):
-            from rtree_engine.pictures._words import content_weights
+            from rtree_engine.pictures._text.words import content_weights
 
             refuse_flags(args, ["weights"], "--text, which is compared with content alone")
             weights = content_weights(session)
@@ -140,11 +140,11 @@ def _queries(
     if not isinstance(session, Session):
         raise ValueError("--image and --text need an index of pictures, which a sharded one is not")
     if args.image:
-        from rtree_engine.pictures._transform import Transform
+        from rtree_engine.pictures._descriptors.transform import Transform
 
         describe = Transform.load(session, args.model).describe
         return list(map(str, args.image)), np.stack([describe(image) for image in args.image])
-    from rtree_engine.pictures._words import describe_words
+    from rtree_engine.pictures._text.words import describe_words
 
     return args.text, np.stack([describe_words(session, text, args.model) for text in args.text])
 

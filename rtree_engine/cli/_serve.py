@@ -79,7 +79,7 @@ def _serve(args: argparse.Namespace) -> None:
 
 def _holds_pictures(folder: Path) -> bool:
     """Going by the first few thousand names, so that the refusal is quick."""
-    from rtree_engine.pictures._formats import READABLE_NAME
+    from rtree_engine.pictures._files.formats import READABLE_NAME
 
     names = (name for _, folders, files in os.walk(folder) for name in (*files, *folders))
     return any(map(READABLE_NAME.search, islice(names, _NAMES_TRIED)))

@@ -33,7 +33,7 @@ def register(commands: Commands) -> None:
 
 def _info(args: argparse.Namespace) -> None:
     from rtree_engine.pictures import feature_groups, picture_folders
-    from rtree_engine.pictures._transform import load_model
+    from rtree_engine.pictures._descriptors.transform import load_model
 
     with opened(args) as index:
         fields = {"path": args.index, **index.info()}

@@ -10,14 +10,14 @@ from rtree_engine._arguments import PathLike
 from rtree_engine._progress import Progress
 from rtree_engine.errors import ReadOnlyError
 from rtree_engine.index import Index
-from rtree_engine.pictures._examine import Examiner
-from rtree_engine.pictures._holdings import Holdings
-from rtree_engine.pictures._reading import Reading
-from rtree_engine.pictures._record import load_folders, load_items, load_scans
+from rtree_engine.pictures._descriptors.transform import Transform
+from rtree_engine.pictures._files.walk import OnSkip, Walk, existing_folder
+from rtree_engine.pictures._indexing.diff import Survey, patterns_for
+from rtree_engine.pictures._indexing.examine import Examiner
+from rtree_engine.pictures._indexing.manifest import Holdings
+from rtree_engine.pictures._indexing.reading import Reading
 from rtree_engine.pictures._source import PictureError
-from rtree_engine.pictures._survey import Survey, patterns_for
-from rtree_engine.pictures._transform import Transform
-from rtree_engine.pictures._walk import OnSkip, Walk, existing_folder
+from rtree_engine.pictures._store.record import load_folders, load_items, load_scans
 
 
 class FolderChanges(NamedTuple):

@@ -11,13 +11,15 @@ from rtree_engine import _arguments
 from rtree_engine._arguments import PathLike
 from rtree_engine._progress import Progress
 from rtree_engine.index import Index
-from rtree_engine.pictures._descriptors import choose
-from rtree_engine.pictures._examine import Examiner, Seen
-from rtree_engine.pictures._exclusions import Patterns, patterns_under
-from rtree_engine.pictures._fit import SAMPLE_SIZE, fit
-from rtree_engine.pictures._holdings import place_attributes, shot_attributes
-from rtree_engine.pictures._reading import Reading
-from rtree_engine.pictures._record import (
+from rtree_engine.pictures._descriptors.catalogue import choose
+from rtree_engine.pictures._descriptors.fit import SAMPLE_SIZE, fit
+from rtree_engine.pictures._files.exclusions import Patterns, patterns_under
+from rtree_engine.pictures._files.volumes import volumes_under
+from rtree_engine.pictures._files.walk import File, OnSkip, Walk, existing_folder
+from rtree_engine.pictures._indexing.examine import Examiner, Seen
+from rtree_engine.pictures._indexing.manifest import place_attributes, shot_attributes
+from rtree_engine.pictures._indexing.reading import Reading
+from rtree_engine.pictures._store.record import (
     FOLDERS_KEY,
     SCANS_KEY,
     STAMPS,
@@ -28,9 +30,7 @@ from rtree_engine.pictures._record import (
     dump_folders,
     dump_scans,
 )
-from rtree_engine.pictures._volumes import volumes_under
-from rtree_engine.pictures._walk import File, OnSkip, Walk, existing_folder
-from rtree_engine.pictures._word_store import dump_words
+from rtree_engine.pictures._store.word_store import dump_words
 
 
 def check_vacant(path: Path) -> None:

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 
 from rtree_engine import Index, Region
 from rtree_engine.pictures import feature_groups, match_words
-from rtree_engine.pictures._album import Album
+from rtree_engine.pictures._browse.album import Album
 from rtree_engine.web._fields import Fields
 from rtree_engine.web._http import Json, displayable
 from rtree_engine.web._uploads import Uploads

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from rtree_engine.pictures._album import Album
+from rtree_engine.pictures._browse.album import Album
 
 Status = Callable[[], Mapping[str, object]]
 

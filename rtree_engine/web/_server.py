@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import uvicorn
 
-from rtree_engine.pictures._album import Album
+from rtree_engine.pictures._browse.album import Album
 from rtree_engine.web._app import create_app
 from rtree_engine.web._guard import Hosts
 from rtree_engine.web._options import Options, Status

@@ -12,7 +12,7 @@ from starlette.responses import Response
 
 from rtree_engine.pictures import PictureError, load_picture
 from rtree_engine.pictures._source import os_reason
-from rtree_engine.pictures._thumbnails import (
+from rtree_engine.pictures._store.thumbnails import (
     KEPT_IN_MEMORY,
     SMALL,
     Thumbnail,

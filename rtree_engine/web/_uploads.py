@@ -9,7 +9,7 @@ from starlette.routing import Route
 
 from rtree_engine import Index
 from rtree_engine.pictures import PictureError, describe, load_picture
-from rtree_engine.pictures._thumbnails import encode, media_type_of
+from rtree_engine.pictures._store.thumbnails import encode, media_type_of
 from rtree_engine.web._http import Call, route
 from rtree_engine.web._leases import Leases
 from rtree_engine.web._thumbnails import SIDES

@@ -4,7 +4,7 @@ import numpy as np
 
 from rtree_engine import Index
 from rtree_engine.pictures import describe, feature_groups, match_words
-from rtree_engine.pictures._library import Library, Options
+from rtree_engine.pictures._library.library import Library, Options
 from rtree_engine.pictures._models.model import load
 from tests.pictures import toy_models as toy
 from tests.pictures.samples import write

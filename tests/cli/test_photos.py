@@ -12,15 +12,15 @@ from pathlib import Path
 import httpx
 import pytest
 
-from rtree_engine.pictures import _workers
+from rtree_engine.pictures._indexing import workers
 from tests.pictures.samples import run_in_process, write
 
 # Without the learned model, and committing each picture by itself.
 PROGRAM = """
 import sys
 from rtree_engine import cli
-from rtree_engine.pictures import _library, _sync
-_library.lite0.is_installed, _sync.COMMIT_SECONDS = lambda: False, 0
+from rtree_engine.pictures._library import library, sync
+library.lite0.is_installed, sync.COMMIT_SECONDS = lambda: False, 0
 sys.exit(cli.main())
 """
 
@@ -65,7 +65,7 @@ def test_open_serves_while_it_indexes_and_goes_on_after_a_kill(cli, tmp_path):
 
 @pytest.fixture
 def photos(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(_workers, "run", run_in_process)
+    monkeypatch.setattr(workers, "run", run_in_process)
     folder = write(tmp_path / "photos", "a.png", "scans/b.png")
     options = ["--descriptors", "layout", "--exclude", "photos/scans"]
     assert cli.json("build", "photos", "i", *options)["items"] == 1

@@ -8,7 +8,8 @@ import psutil
 import pytest
 
 from rtree_engine.cli import _cluster
-from rtree_engine.pictures import _on_cluster, build_from_folder
+from rtree_engine.pictures import build_from_folder
+from rtree_engine.pictures._indexing import on_cluster
 from tests.cli.conftest import cli as cli
 from tests.pictures.samples import write
 
@@ -22,22 +23,22 @@ def table(tmp_path):
 
 
 def test_build_knn_and_info_on_a_scheduler(cli, client, table):
-    on_cluster = "--scheduler", client.scheduler.address
+    cluster = "--scheduler", client.scheduler.address
     cli.json("build", "points.csv", "one")
-    assert cli.json("build", "points.csv", "many", "--shards", 3, *on_cluster)["shards"] == 3
+    assert cli.json("build", "points.csv", "many", "--shards", 3, *cluster)["shards"] == 3
     for query in (["--queries", "queries.csv"], ["--name", "p7", "--where", "kind == 'a'"]):
         expected = cli.json("knn", "one", *query)["results"]
-        assert cli.json("knn", "many", *query, *on_cluster)["results"] == expected
-    info = cli.json("info", "many", *on_cluster)
+        assert cli.json("knn", "many", *query, *cluster)["results"] == expected
+    info = cli.json("info", "many", *cluster)
     assert (info["items"], info["shards"], info["attributes"]) == (60, 3, {"kind": "text"})
 
     assert "already there" in cli.failure("build", "points.csv", "many")
     assert "only knn and info" in cli.failure("add", "many", "points.csv")
-    assert "ordinary index" in cli.failure("knn", "one", "--id", 100, *on_cluster)
-    assert "--shards does not apply" in cli.failure("info", "many", "--shards", 2, *on_cluster)
+    assert "ordinary index" in cli.failure("knn", "one", "--id", 100, *cluster)
+    assert "--shards does not apply" in cli.failure("info", "many", "--shards", 2, *cluster)
     name = os.listdir("many/shards")[0]
     os.rename(f"many/shards/{name}", "elsewhere")
-    assert name in cli.failure("info", "many", *on_cluster)
+    assert name in cli.failure("info", "many", *cluster)
 
 
 def test_shards_alone_starts_a_cluster_and_reading_needs_no_flag(cli, table):
@@ -60,7 +61,7 @@ def test_a_scheduler_that_is_not_there_is_one_sentence(cli, table, monkeypatch):
 
 
 def test_pictures_described_on_workers_make_the_same_index(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(_on_cluster, "FEWEST_FILES", 3)
+    monkeypatch.setattr(on_cluster, "FEWEST_FILES", 3)
     photos, skipped = write(tmp_path / "photos", "a.png", "b.png", "x/c.png", "x/d.png"), []
     (photos / "bad.png").write_bytes(b"not a picture")
     here = build_from_folder(photos, tmp_path / "here", workers=1, on_skip=lambda *_: None)
@@ -71,6 +72,6 @@ def test_pictures_described_on_workers_make_the_same_index(client, tmp_path, mon
     assert there.names(range(4)) == here.names(range(4))
     assert np.array_equal(there.get(range(4)), here.get(range(4)))
 
-    monkeypatch.setattr(_on_cluster._Batch, "__call__", lambda batch: ([], batch._paths))
+    monkeypatch.setattr(on_cluster._Batch, "__call__", lambda batch: ([], batch._paths))
     with pytest.raises(FileNotFoundError, match="a worker cannot reach"):
         build_from_folder(photos, tmp_path / "unshared", client=client)

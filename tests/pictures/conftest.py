@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from rtree_engine import Index
-from rtree_engine.pictures import _workers, build_from_folder
+from rtree_engine.pictures import build_from_folder
+from rtree_engine.pictures._indexing import workers
 from tests.pictures.samples import run_in_process, write
 
 
@@ -63,4 +64,4 @@ def share(monkeypatch, tmp_path):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    monkeypatch.setattr(_workers, "run", run_in_process)
+    monkeypatch.setattr(workers, "run", run_in_process)

@@ -11,7 +11,7 @@ from PIL import Image
 
 from rtree_engine import Attr, Index
 from rtree_engine.pictures import add_from_folder, build_from_folder, link_folder
-from rtree_engine.pictures._album import Album
+from rtree_engine.pictures._browse.album import Album
 from tests.pictures.samples import stripes
 
 pytestmark = pytest.mark.usefixtures("in_process")

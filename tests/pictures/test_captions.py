@@ -7,8 +7,8 @@ import time
 import pytest
 from PIL import Image, PngImagePlugin
 
-from rtree_engine.pictures import _decode  # noqa: F401 (it registers HEIC)
-from rtree_engine.pictures._captions import MAX_CHARACTERS, read_caption, read_words
+import rtree_engine.pictures._decode.image  # noqa: F401 (it registers HEIC)
+from rtree_engine.pictures._metadata.captions import MAX_CHARACTERS, read_caption, read_words
 from tests.pictures.samples import encoded, stripes
 
 XMP = """<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?>

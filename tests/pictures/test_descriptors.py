@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rtree_engine.pictures import _kernels
-from rtree_engine.pictures._descriptors import CATALOGUE, MIXES, choose, measure, width
-from rtree_engine.pictures._fit import fit
-from rtree_engine.pictures._pixels import Pixels
+from rtree_engine.pictures._descriptors.catalogue import CATALOGUE, MIXES, choose, measure, width
+from rtree_engine.pictures._descriptors.fit import fit
+from rtree_engine.pictures._pixels import kernels
+from rtree_engine.pictures._pixels.planes import Pixels
 from tests.pictures.samples import COLOURS, stripes
 
 
@@ -64,7 +64,7 @@ def test_edge_structure_measures_the_length_of_an_edge():
 
 def test_water_fills_a_line_and_a_fork():
     edges = np.array([list(row) for row in ("#####..#..", ".......#..", "......#.#.")]) == "#"
-    assert _kernels.fill_with_water(edges.view(np.uint8)).tolist() == [[5, 0, 5], [3, 1, 4]]
+    assert kernels.fill_with_water(edges.view(np.uint8)).tolist() == [[5, 0, 5], [3, 1, 4]]
 
 
 def test_ternary_patterns_match_a_plain_count():
@@ -74,12 +74,12 @@ def test_ternary_patterns_match_a_plain_count():
         steps = np.delete(luma[y : y + 3, x : x + 3], 4) - luma[y + 1, x + 1]
         for row, marked in enumerate((steps > 4.5, steps < -4.5)):
             expected[row, marked @ 2 ** np.arange(8)] += 1
-    np.testing.assert_array_equal(_kernels.ternary_patterns(luma, 4.5), expected)
+    np.testing.assert_array_equal(kernels.ternary_patterns(luma, 4.5), expected)
 
 
 def test_a_soft_histogram_shares_each_weight_and_loses_none():
     points = np.array([[0.25, 1, 1], [-5, 99, np.nan]], np.float32).T.copy()
-    bins = _kernels.soft_histogram(points, np.array([4, 2], np.float32), (2, 3, 2))
+    bins = kernels.soft_histogram(points, np.array([4, 2], np.float32), (2, 3, 2))
     assert (bins[0, 1, 1], bins[1, 1, 1], bins[0, 2, 0], bins.sum()) == (3, 1, 2, 6)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from rtree_engine.pictures import load_picture
-from rtree_engine.pictures._descriptors import MIXES, choose
-from rtree_engine.pictures._fit import dimensions, fit
+from rtree_engine.pictures._descriptors.catalogue import MIXES, choose
+from rtree_engine.pictures._descriptors.fit import dimensions, fit
 from rtree_engine.pictures._models import lite0
 from rtree_engine.pictures._models.checkpoint import read_checkpoint
 from tests.pictures.samples import COLOURS, stripes

@@ -21,10 +21,10 @@ from rtree_engine.pictures import (
     match_words,
     picture_path,
 )
-from rtree_engine.pictures._descriptors import choose
-from rtree_engine.pictures._home import Options
-from rtree_engine.pictures._library import Library
-from rtree_engine.pictures._shelf import Shelf
+from rtree_engine.pictures._descriptors.catalogue import choose
+from rtree_engine.pictures._library.home import Options
+from rtree_engine.pictures._library.library import Library
+from rtree_engine.pictures._store.disk_cache import Shelf
 from tests.fixtures import contents
 from tests.pictures.samples import names_of, write
 

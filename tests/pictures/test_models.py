@@ -7,8 +7,8 @@ from PIL import Image
 
 from rtree_engine import Index
 from rtree_engine.pictures import describe, feature_groups, link_model, match_words
-from rtree_engine.pictures._descriptors import choose
-from rtree_engine.pictures._fit import dimensions, fit
+from rtree_engine.pictures._descriptors.catalogue import choose
+from rtree_engine.pictures._descriptors.fit import dimensions, fit
 from rtree_engine.pictures._models.layout import layout_in
 from rtree_engine.pictures._models.model import Model, load
 from rtree_engine.pictures._models.preprocessing import preprocessing_of

@@ -5,8 +5,8 @@ import pytest
 from PIL import Image, ImageOps
 
 from rtree_engine.pictures import PictureError, find_pictures, load_picture, picture_size
-from rtree_engine.pictures._decode import opened
-from rtree_engine.pictures._exif import Shot, read_shot
+from rtree_engine.pictures._decode.image import opened
+from rtree_engine.pictures._metadata.exif import Shot, read_shot
 from tests.pictures.dng import dng
 from tests.pictures.samples import difference, encoded, stripes, write
 

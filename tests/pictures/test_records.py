@@ -10,7 +10,7 @@ import pytest
 
 from rtree_engine import CorruptIndexError, FormatVersionError
 from rtree_engine.pictures import describe, feature_groups, picture_path
-from rtree_engine.pictures._descriptors import Mix
+from rtree_engine.pictures._descriptors.catalogue import Mix
 
 
 def test_the_documented_bytes_give_the_stored_vector_and_stamp(index, photos):

@@ -5,7 +5,7 @@ import pytest
 
 from rtree_engine import Index
 from rtree_engine.pictures import add_from_folder, match_words
-from rtree_engine.pictures._word_store import dump_words, load_words, store_words
+from rtree_engine.pictures._store.word_store import dump_words, load_words, store_words
 from rtree_engine.search import TargetSearch
 from tests.pictures.samples import write
 

@@ -6,7 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from rtree_engine.pictures import PictureError, _workers
+from rtree_engine.pictures import PictureError
+from rtree_engine.pictures._indexing import workers
 from tests.pictures.samples import write
 
 
@@ -25,7 +26,7 @@ def temperamental(path):
 def test_a_crash_or_an_endless_loop_costs_only_its_own_file():
     paths = [str(number) for number in range(40)]
     paths[7], paths[20], paths[21] = "crash", "spin", "broken"
-    results = list(_workers.run(temperamental, paths, 2))
+    results = list(workers.run(temperamental, paths, 2))
     outcomes = dict(results)
     assert len(results) == len(outcomes) == 40
     assert outcomes.pop(7).startswith("crashed the decoder (Segmentation fault")
@@ -36,17 +37,17 @@ def test_a_crash_or_an_endless_loop_costs_only_its_own_file():
 
 def test_a_fault_in_the_job_is_raised_not_blamed_on_the_file():
     with pytest.raises(ValueError, match="invalid literal"):
-        list(_workers.run(np.int64, ["words"], 1))
+        list(workers.run(np.int64, ["words"], 1))
 
 
 def test_a_worker_that_cannot_start_is_an_error(monkeypatch):
     monkeypatch.setattr(sys, "executable", "false")
     with pytest.raises(ChildProcessError, match="could not start"):
-        list(_workers.run(np.int64, ["1"], 1))
+        list(workers.run(np.int64, ["1"], 1))
 
 
 def test_stopping_early_ends_the_workers():
-    outcomes = _workers.run(temperamental, ["1"] * 100, 1)
+    outcomes = workers.run(temperamental, ["1"] * 100, 1)
     _, (_, pid) = next(outcomes)
     outcomes.close()
     with pytest.raises(ProcessLookupError):

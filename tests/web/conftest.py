@@ -9,8 +9,8 @@ from playwright.sync_api import Error, expect, sync_playwright
 
 from rtree_engine import Index
 from rtree_engine.pictures import build_from_folder
-from rtree_engine.pictures._album import Album
-from rtree_engine.pictures._shelf import Shelf
+from rtree_engine.pictures._browse.album import Album
+from rtree_engine.pictures._store.disk_cache import Shelf
 from rtree_engine.web import Server
 from tests.web import samples
 

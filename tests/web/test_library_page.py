@@ -5,7 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from rtree_engine.pictures import picture_path
-from rtree_engine.pictures._thumbnails import SMALL
+from rtree_engine.pictures._store.thumbnails import SMALL
 from tests.web.browsing import PHONE, at_round, ids, overflows_sideways, press, tile, type_words
 from tests.web.samples import LONG_NAME, MARKUP_CAPTION, id_of
 

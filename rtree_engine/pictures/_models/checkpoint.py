@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtree_engine.pictures._pixels import Numbers
+from rtree_engine.pictures._pixels.planes import Numbers
 
 
 class Tensor(NamedTuple):

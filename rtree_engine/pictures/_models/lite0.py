@@ -12,7 +12,7 @@ import numpy as np
 from rtree_engine._extras import needs_extra
 from rtree_engine.pictures._models.checkpoint import read_checkpoint
 from rtree_engine.pictures._models.runtime import FEATURE, start_session
-from rtree_engine.pictures._pixels import Floats, Numbers
+from rtree_engine.pictures._pixels.planes import Floats, Numbers
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from rtree_engine._arguments import PathLike
-from rtree_engine.pictures._load import require_extra
+from rtree_engine.pictures._decode.load import require_extra
 from rtree_engine.pictures._models.layout import folder_of, layout_in, read_settings
 from rtree_engine.pictures._models.network import TOKENS, Network
 from rtree_engine.pictures._models.preprocessing import preprocessing_of
 from rtree_engine.pictures._models.tokens import Tokens
-from rtree_engine.pictures._pixels import Floats
+from rtree_engine.pictures._pixels.planes import Floats
 from rtree_engine.pictures._source import PictureError
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtree_engine.pictures._models.runtime import start_session
-from rtree_engine.pictures._pixels import Floats, Numbers
+from rtree_engine.pictures._pixels.planes import Floats, Numbers
 
 ROLES = {
     **dict.fromkeys(("pixel_values", "image", "images", "input"), "pixels"),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rtree_engine.pictures._pixels import Floats, Numbers
+from rtree_engine.pictures._pixels.planes import Floats, Numbers
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtree_engine._extras import needs_extra
 from rtree_engine.pictures._models.layout import Layout, read_settings
-from rtree_engine.pictures._pixels import Numbers
+from rtree_engine.pictures._pixels.planes import Numbers
 
 CLIP_LENGTH, SIGLIP_LENGTH = 77, 64
 MAX_LENGTH = 8192  # tokenizers that have no limit say 1e30

@@ -1,0 +1,1 @@
+"""An index as a person browses it: by date and folder, with its duplicates grouped."""

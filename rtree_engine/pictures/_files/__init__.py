@@ -1,0 +1,1 @@
+"""Finding picture files: formats, exclusions, mounted volumes and the walk of a folder."""

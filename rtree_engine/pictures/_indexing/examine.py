@@ -1,0 +1,107 @@
+"""All that is wanted of one file, from one decode. Worker processes run this."""
+
+import hashlib
+import struct
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rtree_engine.pictures._descriptors.catalogue import Mix
+from rtree_engine.pictures._descriptors.transform import Transform
+from rtree_engine.pictures._files.walk import File
+from rtree_engine.pictures._metadata.captions import read_words
+from rtree_engine.pictures._pixels.likeness import Likeness, likeness_of
+from rtree_engine.pictures._pixels.planes import Floats
+from rtree_engine.pictures._store.disk_cache import Shelf
+from rtree_engine.pictures._store.record import Traits
+from rtree_engine.pictures._store.thumbnails import SMALL, encode
+
+DIGEST_BYTES = 16
+LIKENESS = struct.Struct("<QQ")
+
+
+class Seen(NamedTuple):
+    numbers: Floats  # its descriptors, or its vector once they are transformed
+    digest: bytes
+    likeness: Likeness
+    taken: datetime | None
+    camera: str
+    words: str
+    thumbnail: bytes  # empty unless it was decoded for a library
+
+    def date(self, file: File) -> datetime:
+        return self.taken or file_date(file.mtime_ns)
+
+    def traits(self, file: File) -> Traits:
+        seconds = np.datetime64(self.date(file), "s").astype(np.int64)
+        return Traits(self.digest, *self.likeness, int(seconds), file.sidecars)
+
+
+def file_date(mtime_ns: int) -> datetime:
+    return datetime.fromtimestamp(max(mtime_ns, 0) // 10**9)
+
+
+def digest_of(path: str) -> bytes:
+    """Of the whole file: an edit to an uncompressed picture may change only its middle."""
+    with open(path, "rb", buffering=0) as file:
+        digest = hashlib.sha256()
+        while block := file.read(2**16):
+            digest.update(block)
+    return digest.digest()[:DIGEST_BYTES]
+
+
+@dataclass(frozen=True)
+class Memory:
+    """The descriptors of the files seen before, by their digests, for moves, copies and refits."""
+
+    shelf: Shelf
+    identity: str  # of the mix
+
+    def key(self, digest: bytes) -> bytes:
+        return digest + hashlib.sha256(self.identity.encode()).digest()[:8]
+
+    def recall(self, digest: bytes) -> tuple[Floats, Likeness] | None:
+        if (value := self.shelf.get(self.key(digest))) is None:
+            return None
+        numbers = np.frombuffer(value, "<f2", offset=LIKENESS.size).astype(np.float32)
+        return numbers, Likeness(*LIKENESS.unpack_from(value))
+
+    def keep(self, pictures: list[Seen]) -> None:
+        values = {}
+        for seen in pictures:
+            numbers = seen.numbers.astype("<f2").tobytes()
+            values[self.key(seen.digest)] = LIKENESS.pack(*seen.likeness) + numbers
+        self.shelf.put(values)
+
+
+@dataclass(frozen=True)
+class Examiner:
+    """The job. With `memory` it works for a library: it recalls files, and makes thumbnails."""
+
+    mix: Mix
+    transform: Transform | None = None
+    memory: Memory | None = None
+
+    def __call__(self, path: str) -> Seen:
+        from rtree_engine.pictures._decode.image import opened, render  # these need Pillow
+        from rtree_engine.pictures._metadata.exif import read_shot
+
+        side = max(self.mix.side, SMALL) if self.memory else self.mix.side
+        with opened(path) as image:
+            digest, size = digest_of(path), image.size
+            known = self.memory.recall(digest) if self.memory else None
+            picture = None if known else render(image, side)
+            shot, words = read_shot(image), read_words(image, Path(path))
+        if known:
+            return Seen(known[0], digest, known[1], *shot, words, b"")
+        assert picture is not None
+        numbers, thumbnail = self.mix.measure(picture), b""
+        if self.memory:
+            # Rounded as memory will round them, so that copies get equal vectors.
+            numbers, thumbnail = numbers.astype("<f2").astype(np.float32), encode(picture, SMALL)
+        if self.transform:
+            numbers = self.transform.apply(numbers)
+        return Seen(numbers, digest, likeness_of(picture, size), *shot, words, thumbnail)

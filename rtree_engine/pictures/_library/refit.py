@@ -1,0 +1,53 @@
+"""Fitting a library's transform again as it grows, from remembered descriptors. Ids stay."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rtree_engine._stored import dump_versioned, load_versioned, parsing
+from rtree_engine.index import Index
+from rtree_engine.pictures._descriptors.catalogue import Mix
+from rtree_engine.pictures._descriptors.fit import SAMPLE_SIZE, fit
+from rtree_engine.pictures._descriptors.transform import Transform
+from rtree_engine.pictures._indexing.examine import Memory
+from rtree_engine.pictures._pixels.planes import Floats
+from rtree_engine.pictures._store.record import VERSION, Traits
+
+FITTED_KEY = "pictures/fitted"  # only an index that has it is ever refitted
+GROWTH_WHILE_INDEXING, GROWTH_AT_REST = 4.0, 1.5
+MOST_REFITTED = 200_000  # pictures; memory holds twice as many
+ROWS_AT_ONCE = 512
+
+
+class ForgottenError(Exception):
+    """The descriptors of a picture are not remembered."""
+
+
+def fitted_record(pictures: int) -> dict[str, bytes]:
+    return {FITTED_KEY: dump_versioned(VERSION, pictures=pictures)}
+
+
+def has_grown(index: Index, factor: float) -> bool:
+    """Since its transform was fitted."""
+    if (record := index.metadata.get(FITTED_KEY)) is None:
+        return False
+    with parsing(FITTED_KEY):
+        fitted: int = load_versioned(FITTED_KEY, record, VERSION)["pictures"]
+        return 0 < factor * fitted <= len(index) <= MOST_REFITTED
+
+
+def refit(mix: Mix, memory: Memory, traits: Mapping[int, Traits]) -> tuple[Transform, Floats]:
+    """A transform for these pictures, and their vectors under it."""
+    digests = [each.digest for each in traits.values()]
+
+    def recall(wanted: list[bytes]) -> Floats:
+        rows = [known[0] for known in map(memory.recall, wanted) if known]
+        if len(rows) < len(wanted):
+            raise ForgottenError
+        return np.array(rows)
+
+    # Digests are in no order, so the first are a fair sample, and one without copies.
+    transform = fit(mix, recall(sorted(set(digests))[:SAMPLE_SIZE]))
+    starts = range(0, len(digests), ROWS_AT_ONCE)
+    blocks = [transform.apply(recall(digests[at : at + ROWS_AT_ONCE])) for at in starts]
+    return transform, np.vstack(blocks)

@@ -1,0 +1,239 @@
+"""A library catching up with its folders, in commits so small that a kill costs next to nothing.
+
+1. Pictures are remembered before they are committed, and both happen every `COMMIT_SECONDS`.
+2. Moves are found before anything is dropped, so a moved file keeps its id.
+3. No item is dropped while its file may be merely out of reach.
+"""
+
+import os
+import random
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from rtree_engine.index import Index
+from rtree_engine.pictures._descriptors.catalogue import Mix
+from rtree_engine.pictures._descriptors.fit import fit
+from rtree_engine.pictures._descriptors.transform import Transform
+from rtree_engine.pictures._files.formats import SLOW_NAME
+from rtree_engine.pictures._files.walk import File, Walk
+from rtree_engine.pictures._indexing.diff import Survey, patterns_for
+from rtree_engine.pictures._indexing.examine import Examiner, Memory, Seen, digest_of
+from rtree_engine.pictures._indexing.manifest import Holdings
+from rtree_engine.pictures._indexing.reading import Reading
+from rtree_engine.pictures._library import refit
+from rtree_engine.pictures._store.disk_cache import Shelf
+from rtree_engine.pictures._store.thumbnails import SMALL, thumbnail_key
+
+T = TypeVar("T")
+
+COMMIT_SECONDS = 2.0
+FIRST_WALK_SECONDS = 2.0
+FIRST_PICTURES = 48  # two screens
+
+
+class OvertakenError(Exception):
+    """Another writer has changed the items."""
+
+
+@dataclass(frozen=True)
+class Stock:
+    """What a library's pictures are kept in, and described by."""
+
+    index: Index
+    mix: Mix
+    memory: Memory
+    thumbnails: Shelf
+
+
+class Sync:
+    """One pass. Whoever runs it keeps other passes out, but not other writers."""
+
+    def __init__(self, stock: Stock, roots: list[Path], reading: Reading) -> None:
+        self.stock, self.index, self.reading = stock, stock.index, reading
+        self.holdings = Holdings(self.index, roots)
+        self.holdings.has_traits = True
+        self.roots = roots
+        # An empty library has a transform only if it once had pictures, which have all gone.
+        unfitted = not len(self.index) and refit.FITTED_KEY in self.index.metadata
+        self.transform = None if unfitted else Transform.load(self.index)
+        self.may_refit = True
+
+    def survey(self, exclude: list[str] | None) -> Survey:
+        """Walk the folders. An empty library does not wait for a long walk to show something."""
+
+        def walk(seconds: float) -> Survey:
+            patterns = {root: patterns_for(self.holdings, root, exclude) for root in self.roots}
+            skip = self.reading.on_skip
+            walks = [Walk(root, skip, patterns[root], seconds=seconds) for root in self.roots]
+            survey = Survey(self.holdings, walks)
+            with self.writing():
+                survey.record()
+            return survey
+
+        if not self.holdings.items:
+            survey = walk(FIRST_WALK_SECONDS / max(len(self.roots), 1))
+            if all(each.finished for each in survey.walks):
+                return survey
+            self.describe(in_fair_order(survey.fresh())[:FIRST_PICTURES])
+        return walk(float("inf"))
+
+    def catch_up(self, survey: Survey) -> None:
+        fresh = survey.fresh()
+        self.reading.unreadable = self.reading.faulty.intersection(fresh)
+        self.describe(in_fair_order(fresh))
+        self.refit(refit.GROWTH_AT_REST)
+        self.stock.thumbnails.trim()
+
+    def recollect(self, survey: Survey) -> None:
+        """Describe again the pictures whose descriptors a refit lacked, and have another try."""
+        ids, traits = self.holdings.ids, self.holdings.traits
+        held = [file for file in survey.files.values() if ids.get(file.path) in traits]
+        recall = self.stock.memory.recall
+        self.describe([file for file in held if not recall(traits[ids[file.path]].digest)])
+        self.may_refit = True
+        self.refit(refit.GROWTH_AT_REST)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        with self.index.transaction():
+            if self.index.revision != self.holdings.revision:
+                raise OvertakenError
+            yield
+            self.holdings.revision = self.index.revision
+
+    def find_moves(self, survey: Survey) -> Iterator[tuple[int, File] | None]:
+        """New files that have the bytes of one that is gone; None for each that has not."""
+        holdings, gone = self.holdings, defaultdict(list)
+        for id in survey.gone + survey.unwanted:
+            if id in holdings.traits:
+                gone[holdings.traits[id].digest].append(id)
+        sizes = {holdings.items[ids[0]][1].size for ids in gone.values()}
+        new = [file for file in survey.files.values() if file.path not in holdings.ids]
+        for file in new:
+            if file.size in sizes:
+                ids = []
+                with suppress(OSError):  # describing it will say what is wrong
+                    ids = gone[digest_of(file.path)]
+                yield (ids.pop(0), file) if ids else None
+
+    def commit_moves(self, batch: list[tuple[int, File] | None]) -> None:
+        with self.writing():
+            self.holdings.move(dict(filter(None, batch)), unchanged=True)
+
+    def settle_losses(self, survey: Survey) -> Counter[str]:
+        """Follow or drop the items whose files are gone, and count those out of reach by place."""
+        holdings, out_of_reach = self.holdings, Counter[str]()
+        if not survey.gone and not survey.unwanted:
+            return out_of_reach
+        in_batches(self.find_moves(survey), self.commit_moves)
+        moved = {holdings.ids[path] for path in survey.files if path in holdings.ids}
+        places = [survey.place_of(mount) for mount in survey.unmounted]
+        places += [os.path.join(walk.root, "") for walk in survey.walks if not walk.files]
+        lost, broken_link = [id for id in survey.unwanted if id not in moved], cache(broken_link_at)
+        for id in survey.gone:
+            if id not in moved:
+                path = holdings.path_of(id)
+                place = next(filter(path.startswith, places), None)
+                if place := place or broken_link(os.path.dirname(path)) or broken_link(path):
+                    out_of_reach[place.rstrip("/")] += 1
+                else:
+                    lost.append(id)
+        if lost:
+            digests = {holdings.traits[id].digest for id in lost if id in holdings.traits}
+            with self.writing():
+                holdings.drop(lost)
+            digests -= {traits.digest for traits in holdings.traits.values()}
+            self.stock.thumbnails.discard(digests)
+        return out_of_reach
+
+    def describe(self, files: list[File]) -> None:
+        reading = self.reading
+        files = [file for file in files if file not in reading.faulty]
+        job = Examiner(self.stock.mix, memory=self.stock.memory)
+        if files:
+            reading.expect(len(files))
+            with closing(reading.stream(job, files)) as stream:
+                in_batches(stream, self.commit, lambda: self.refit(refit.GROWTH_WHILE_INDEXING))
+
+    def commit(self, batch: list[tuple[File, Seen]]) -> None:
+        decoded = [seen for _, seen in batch if seen.thumbnail]
+        self.stock.memory.keep(decoded)
+        self.stock.thumbnails.put(
+            {thumbnail_key(seen.digest, SMALL): seen.thumbnail for seen in decoded}
+        )
+        numbers = np.array([seen.numbers for _, seen in batch])
+        transform = self.transform or fit(self.stock.mix, numbers)
+        rows = zip(batch, transform.apply(numbers), strict=True)
+        with self.writing():
+            if self.transform is None:
+                self.index.metadata.update(transform.dump() | refit.fitted_record(len(batch)))
+            self.holdings.store({file: seen._replace(numbers=row) for (file, seen), row in rows})
+        self.transform = transform
+
+    def refit(self, growth: float) -> None:
+        """All the vectors change in one commit, so no query sees those of two transforms."""
+        traits = self.holdings.traits
+        # An item that came from no file has no descriptors, and would be left behind.
+        if (
+            self.may_refit
+            and len(traits) == len(self.index)
+            and refit.has_grown(self.index, growth)
+        ):
+            try:
+                transform, vectors = refit.refit(self.stock.mix, self.stock.memory, traits)
+            except refit.ForgottenError:
+                self.may_refit = False
+                return
+            with self.writing():
+                self.index.upsert(vectors, list(traits))
+                self.index.metadata.update(transform.dump() | refit.fitted_record(len(traits)))
+            self.transform = transform
+            self.index.compact()
+
+
+def in_batches(
+    results: Iterable[T],
+    commit: Callable[[list[T]], None],
+    between: Callable[[], None] = lambda: None,
+) -> None:
+    """Commit results as they come. Ctrl-C commits those in hand."""
+    batch: list[T] = []
+    try:
+        for result in results:
+            if not batch:
+                due = time.monotonic() + COMMIT_SECONDS
+            batch.append(result)
+            if time.monotonic() >= due:
+                full, batch = batch, []
+                commit(full)
+                between()
+    except BaseException:
+        if batch:
+            with suppress(Exception):  # which would hide the Ctrl-C
+                commit(batch)
+        raise
+    if batch:
+        commit(batch)
+
+
+def in_fair_order(files: list[File]) -> list[File]:
+    """Shuffled, so that an early fit sees all kinds, but with quick ones for the first screens."""
+    random.Random(0).shuffle(files)
+    quick = (file for file in files if not SLOW_NAME.search(file.name))
+    return list(dict.fromkeys([*islice(quick, FIRST_PICTURES), *files]))
+
+
+def broken_link_at(path: str) -> str | None:
+    """The link that leads nowhere, if that is why there is nothing at `path`."""
+    while not os.path.lexists(path):
+        path = os.path.dirname(path)
+    return None if os.path.exists(path) else path

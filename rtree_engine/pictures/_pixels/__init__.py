@@ -1,0 +1,1 @@
+"""Arithmetic on a decoded picture: its planes, their compiled kernels, and its hashes."""

@@ -1,0 +1,96 @@
+"""Indexed pictures, shrunk and encoded again, and kept so that they are made only once."""
+
+import hashlib
+import io
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from rtree_engine.index import Index
+from rtree_engine.pictures._decode.load import load_picture
+from rtree_engine.pictures._source import PictureError, os_reason
+from rtree_engine.pictures._store.disk_cache import Shelf
+from rtree_engine.pictures._store.locate import picture_path
+from rtree_engine.pictures._store.record import TRAITS, Traits, load_stamp
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+SMALL = 448
+LOSSLESS_SIDE = 128  # the page enlarges pictures this small, and would enlarge JPEG's artefacts
+KEPT_IN_MEMORY = 512
+
+
+class Thumbnail(NamedTuple):
+    content: bytes
+    media_type: str
+    tag: str
+
+
+def encode(picture: "Image", side: int) -> bytes:
+    if max(picture.size) > side:
+        picture = picture.copy()
+        picture.thumbnail((side, side))
+    file = io.BytesIO()
+    picture.save(file, "png" if max(picture.size) <= LOSSLESS_SIDE else "jpeg", quality=85)
+    return file.getvalue()
+
+
+def media_type_of(content: bytes) -> str:
+    return "image/png" if content[1:4] == b"PNG" else "image/jpeg"
+
+
+def thumbnail_key(digest: bytes, side: int) -> bytes:
+    return digest + side.to_bytes(4, "little")
+
+
+class Thumbnails:
+    """By id. Raises `KeyError` for an absent one, and `PictureError` if it cannot be shown."""
+
+    def __init__(self, index: Index, shelf: Shelf | None) -> None:
+        self.index, self.shelf = index, shelf
+        self.fetch = lru_cache(KEPT_IN_MEMORY)(self.fetch_afresh)
+
+    def get(self, id: int, side: int) -> Thumbnail:
+        path = picture_path(self.index, id)
+        key = thumbnail_key(self.version_of(id, path), side)
+        content = self.fetch(path, side, key)
+        return Thumbnail(content, media_type_of(content), tag(key))
+
+    def shelved(self, id: int) -> bytes | None:
+        """The small thumbnail, if it can be had without decoding the picture."""
+        if not self.shelf:
+            return None
+        version = self.version_of(id, picture_path(self.index, id))
+        return self.shelf.get(thumbnail_key(version, SMALL))
+
+    def tag(self, id: int, side: int) -> str:
+        return tag(thumbnail_key(self.version_of(id, picture_path(self.index, id)), side))
+
+    def version_of(self, id: int, path: Path) -> bytes:
+        """The file's digest as it was indexed, unless it is seen to have changed since."""
+        stamp, row = load_stamp(self.index, id), TRAITS.row(self.index, id)
+        known = self.shelf and stamp and row and stamp.is_for(self.index.names([id])[0])
+        digest = Traits._make(row).digest if known and row else None
+        try:
+            status = path.stat()
+        except OSError as error:
+            if digest is None:
+                raise PictureError(os_reason(error)) from error
+            return digest
+        state = status.st_size, status.st_mtime_ns
+        if digest and stamp and state == (stamp.size, stamp.mtime_ns):
+            return digest
+        return hashlib.blake2s(ascii((path, *state)).encode(), digest_size=16).digest()
+
+    def fetch_afresh(self, path: Path, side: int, key: bytes) -> bytes:
+        if self.shelf and (content := self.shelf.get(key)):
+            return content
+        content = encode(load_picture(path, side), side)
+        if self.shelf:
+            self.shelf.put({key: content})
+        return content
+
+
+def tag(key: bytes) -> str:
+    return f'"{key.hex()}"'
