@@ -12,9 +12,9 @@ from rtree_engine.errors import ReadOnlyError
 from rtree_engine.index import Index
 from rtree_engine.pictures._descriptors.transform import Transform
 from rtree_engine.pictures._files.walk import OnSkip, Walk, existing_folder
-from rtree_engine.pictures._indexing.diff import Survey, patterns_for
+from rtree_engine.pictures._indexing.diff import Diff, patterns_for
 from rtree_engine.pictures._indexing.examine import Examiner
-from rtree_engine.pictures._indexing.manifest import Holdings
+from rtree_engine.pictures._indexing.manifest import Manifest
 from rtree_engine.pictures._indexing.reading import Reading
 from rtree_engine.pictures._source import PictureError
 from rtree_engine.pictures._store.record import load_folders, load_items, load_scans
@@ -103,44 +103,44 @@ def add(
     """`roots` has the names wanted from each folder, or None for all that is under it."""
     if index.readonly:
         raise ReadOnlyError("cannot add pictures: the index is open for reading only")
-    transform, holdings = Transform.load(index), Holdings(index, roots)
+    transform, manifest = Transform.load(index), Manifest(index, roots)
     walks = [
-        Walk(root, reading.skip, patterns_for(holdings, root, exclude), only=only)
+        Walk(root, reading.skip, patterns_for(manifest, root, exclude), only=only)
         for root, only in roots.items()
     ]
-    survey = Survey(holdings, walks)
+    diff = Diff(manifest, walks)
     if prune:
-        require_mounted(survey)
-    for place in map(survey.place_of, survey.unmounted):
+        require_mounted(diff)
+    for place in map(diff.place_of, diff.unmounted):
         reading.on_skip(place, "it is not on the file system that was recorded: is it mounted?")
-    fresh = survey.fresh()
+    fresh = diff.fresh()
     reading.expect(len(fresh))
     pictures = reading.read(Examiner(transform.mix, transform), fresh)
 
     with index.transaction():
         if pictures and Transform.load(index).dump() != transform.dump():
             raise ValueError("the index was refitted while the pictures were read: add them again")
-        survey = Survey(Holdings(index, roots), walks)  # again: a writer may have come between
+        diff = Diff(Manifest(index, roots), walks)  # again: a writer may have come between
         if prune:
-            require_mounted(survey)
-        survey.record()
-        added = survey.holdings.store(pictures)
-        lost = survey.gone + survey.unwanted
+            require_mounted(diff)
+        diff.record()
+        added = diff.manifest.store(pictures)
+        lost = diff.gone + diff.unwanted
         if prune:
-            survey.holdings.drop(lost)
+            diff.manifest.drop(lost)
     return FolderChanges(
         added=added,
         updated=len(pictures) - added,
-        unchanged=len(survey.files) - len(fresh),
+        unchanged=len(diff.files) - len(fresh),
         skipped=reading.skipped,
         missing=0 if prune else len(lost),
         removed=len(lost) if prune else 0,
     )
 
 
-def require_mounted(survey: Survey) -> None:
-    for place in map(survey.place_of, survey.displaced):
-        if survey.gone_from(place):
+def require_mounted(diff: Diff) -> None:
+    for place in map(diff.place_of, diff.displaced):
+        if diff.gone_from(place):
             raise OSError(
                 errno.ENODEV,
                 "nothing was pruned: the folder is no longer on the file system that was "

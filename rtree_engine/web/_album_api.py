@@ -14,7 +14,7 @@ from rtree_engine.pictures import PictureError, picture_size
 from rtree_engine.web._catalogue import NARROWING, Catalogue
 from rtree_engine.web._fields import MAX_LIST, Fields
 from rtree_engine.web._http import Call, Json, displayable, route
-from rtree_engine.web._thumbnails import asked_picture, send_shelved, send_thumbnail
+from rtree_engine.web._thumbnails import asked_picture, send_cached, send_thumbnail
 
 NEIGHBOURS = 6  # on each side, in time
 MOST_ALIKE = 24  # listed of one group: blank frames can be alike by the thousand
@@ -31,7 +31,7 @@ class AlbumApi:
             route("/api/pictures/{id}", get=partial(send_thumbnail, self._album.thumbnails)),
             route("/api/pictures/{id}/details", get=self._details),
             route("/api/pictures/{id}/original", get=self._original),
-            route("/api/thumbnails", post=partial(send_shelved, self._album.thumbnails)),
+            route("/api/thumbnails", post=partial(send_cached, self._album.thumbnails)),
             route("/api/gallery", get=self._gallery),
             route("/api/duplicates", get=self._duplicates),
             route("/api/facets", get=self._facets),

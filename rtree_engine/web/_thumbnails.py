@@ -75,11 +75,11 @@ def send_thumbnail(thumbnails: Thumbnails | FileThumbnails, call: Call) -> Respo
     return Response(content, headers={**headers, "ETag": tag}, media_type=media_type)
 
 
-def send_shelved(thumbnails: Thumbnails, call: Call) -> Json:
+def send_cached(thumbnails: Thumbnails, call: Call) -> Json:
     """A screenful in one answer: a request for each costs a browser more than drawing it does."""
     found = {}
     for id in call.fields("ids").ids("ids"):
         with suppress(KeyError, PictureError):
-            if content := thumbnails.shelved(id):
+            if content := thumbnails.cached(id):
                 found[id] = f"data:{media_type_of(content)};base64,{b64encode(content).decode()}"
     return {"thumbnails": found}

@@ -11,20 +11,14 @@ import numpy as np
 import pytest
 
 from rtree_engine import Attr, Index
-from rtree_engine.pictures import (
-    _examine,
-    _home,
-    _library,
-    _sync,
-    add_from_folder,
-    describe,
-    match_words,
-    picture_path,
-)
+from rtree_engine.pictures import add_from_folder, describe, match_words, picture_path
 from rtree_engine.pictures._descriptors.catalogue import choose
+from rtree_engine.pictures._indexing import examine
+from rtree_engine.pictures._library import home, sync
 from rtree_engine.pictures._library.home import Options
 from rtree_engine.pictures._library.library import Library
-from rtree_engine.pictures._store.disk_cache import Shelf
+from rtree_engine.pictures._models import lite0
+from rtree_engine.pictures._store.disk_cache import DiskCache
 from tests.fixtures import contents
 from tests.pictures.samples import names_of, write
 
@@ -32,12 +26,13 @@ from tests.pictures.samples import names_of, write
 @pytest.fixture(autouse=True)
 def described(in_process, monkeypatch, tmp_path):
     """Cheap descriptors. Gives a list with an entry for each picture that is decoded."""
-    calls, encode = [], _examine.encode
-    monkeypatch.setattr(_examine, "encode", lambda *args: calls.append(1) or encode(*args))
-    monkeypatch.setattr(_library.lite0, "is_installed", lambda: False)
-    monkeypatch.setattr(_home, "choose", lambda *_: choose("layout"))
-    monkeypatch.setattr(_home, "dimensions", lambda mix: 48)
-    monkeypatch.setattr(_library, "user_folders", lambda: (tmp_path / "data", tmp_path / "cache"))
+    calls, encode = [], examine.encode
+    monkeypatch.setattr(examine, "encode", lambda *args: calls.append(1) or encode(*args))
+    monkeypatch.setattr(lite0, "is_installed", lambda: False)
+    monkeypatch.setattr(home, "choose", lambda *_: choose("layout"))
+    monkeypatch.setattr(home, "dimensions", lambda mix: 48)
+    folders = tmp_path / "data", tmp_path / "cache"
+    monkeypatch.setattr(f"{Library.__module__}.user_folders", lambda: folders)
     return calls
 
 
@@ -150,14 +145,14 @@ def test_pictures_arrive_in_small_commits_and_ctrl_c_keeps_those_in_hand(photos,
         with pytest.raises(KeyboardInterrupt):
             opened.sync(interrupt)
         assert len(opened.index) == 2
-        monkeypatch.setattr(_sync, "COMMIT_SECONDS", 0)
+        monkeypatch.setattr(sync, "COMMIT_SECONDS", 0)
         sizes = []
         opened.sync(lambda done, total: sizes.append(len(opened.index)))
         assert sizes[-2:] == [3, 4]
 
 
 def test_a_long_walk_is_not_waited_for(photos, monkeypatch):
-    monkeypatch.setattr(_sync, "FIRST_WALK_SECONDS", 0)
+    monkeypatch.setattr(sync, "FIRST_WALK_SECONDS", 0)
     with library(photos) as opened:
         totals = set()
         opened.sync(lambda done, total: totals.add(total))
@@ -195,7 +190,7 @@ def test_a_full_disk_is_reported_and_the_work_goes_on_later(photos, monkeypatch,
 
     with library(photos) as opened:
         with monkeypatch.context() as patch:
-            patch.setattr(_sync.Holdings, "store", fail)
+            patch.setattr(sync.Manifest, "store", fail)
             opened.sync()
         assert "no space left" in opened.status()["problem"]
         opened.sync()
@@ -246,15 +241,15 @@ def test_a_wrong_folder_makes_no_library(tmp_path):
     assert not (tmp_path / "data").exists()
 
 
-def test_a_shelf_stays_within_its_size_and_hides_damage(tmp_path):
-    shelf = Shelf(tmp_path / "shelf", 200_000)
+def test_a_disk_cache_stays_within_its_size_and_hides_damage(tmp_path):
+    cache = DiskCache(tmp_path / "cache", 200_000)
     value = b"0123456789" * 1000
     for number in range(100):
-        shelf.put({b"%d" % number: value})
-    assert (shelf.get(b"0"), shelf.get(b"99")) == (None, value)
-    shelf.close()
-    data = shelf.path.read_bytes()
+        cache.put({b"%d" % number: value})
+    assert (cache.get(b"0"), cache.get(b"99")) == (None, value)
+    cache.close()
+    data = cache.path.read_bytes()
     assert 100_000 < len(data) <= 200_000
-    shelf.path.write_bytes(data.replace(b"345", b"543"))
-    assert shelf.get(b"99") is None
-    shelf.close()
+    cache.path.write_bytes(data.replace(b"345", b"543"))
+    assert cache.get(b"99") is None
+    cache.close()

@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 from rtree_engine.pictures import (
-    _volumes,
     add_from_folder,
     find_pictures,
     link_folder,
     picture_path,
 )
+from rtree_engine.pictures._files import volumes
 from tests.pictures.dng import dng
 from tests.pictures.samples import names_of, stripes, write
 
@@ -122,7 +122,7 @@ def test_a_share_inside_the_folder_is_guarded_too(index, photos, tmp_path):
     if not os.access(other, os.W_OK) or os.stat(other).st_dev == os.stat(photos).st_dev:
         pytest.skip("needs a second file system")
     with tempfile.TemporaryDirectory(dir=other) as place:
-        assert _volumes.volume_of(place) != _volumes.volume_of(str(photos))
+        assert volumes.volume_of(place) != volumes.volume_of(str(photos))
         (photos / "nas").symlink_to(write(Path(place), "e.png"))
         assert add_from_folder(index, photos).added == 1
     with pytest.raises(OSError, match="no longer on the file system"):

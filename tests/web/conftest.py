@@ -10,7 +10,7 @@ from playwright.sync_api import Error, expect, sync_playwright
 from rtree_engine import Index
 from rtree_engine.pictures import build_from_folder
 from rtree_engine.pictures._browse.album import Album
-from rtree_engine.pictures._store.disk_cache import Shelf
+from rtree_engine.pictures._store.disk_cache import DiskCache
 from rtree_engine.web import Server
 from tests.web import samples
 
@@ -39,9 +39,9 @@ def trips(tmp_path_factory):
 
 @pytest.fixture
 def album(gallery, tmp_path):
-    """The gallery with a shelf for its thumbnails, as under `open`. None is made yet."""
-    with closing(Shelf(tmp_path / "shelf", 10**8)) as shelf:
-        yield Album(gallery, shelf)
+    """The gallery with a disk cache for its thumbnails, as under `open`. None is made yet."""
+    with closing(DiskCache(tmp_path / "cache", 10**8)) as cache:
+        yield Album(gallery, cache)
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ from rtree_engine.pictures._files.walk import shot_of
 from rtree_engine.pictures._indexing.examine import file_date
 from rtree_engine.pictures._metadata.captions import read_caption
 from rtree_engine.pictures._source import PictureError
-from rtree_engine.pictures._store.disk_cache import Shelf
+from rtree_engine.pictures._store.disk_cache import DiskCache
 from rtree_engine.pictures._store.locate import picture_path
 from rtree_engine.pictures._store.record import load_folders
 from rtree_engine.pictures._store.thumbnails import Thumbnails
@@ -61,14 +61,14 @@ class Latest(Generic[T]):
 
 
 class Album:
-    """For any index, and any number of threads. `shelf` keeps thumbnails on disk.
+    """For any index, and any number of threads. `cache` keeps thumbnails on disk.
 
     Where a method narrows, `folder` is a label and takes in its subfolders, and pictures are from
     `since` up to but not including `until`.
     """
 
-    def __init__(self, index: Index, shelf: Shelf | None = None) -> None:
-        self.index, self.thumbnails = index, Thumbnails(index, shelf)
+    def __init__(self, index: Index, cache: DiskCache | None = None) -> None:
+        self.index, self.thumbnails = index, Thumbnails(index, cache)
         self.timeline = Latest[Timeline](index, lambda now: load_timeline(now, load_folders(index)))
         self.all_copies = Latest(index, Copies)
         self.duplicates = Latest(index, find_duplicates)

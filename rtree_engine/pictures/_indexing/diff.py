@@ -8,19 +8,19 @@ from rtree_engine.pictures._files.exclusions import Patterns, composed, patterns
 from rtree_engine.pictures._files.formats import DEVELOPED_NAME, RAW_NAME
 from rtree_engine.pictures._files.volumes import volume_of, volumes_under
 from rtree_engine.pictures._files.walk import File, Walk, shot_of
-from rtree_engine.pictures._indexing.manifest import Holdings
+from rtree_engine.pictures._indexing.manifest import Manifest
 from rtree_engine.pictures._store.locate import ENOUGH_PRESENT, share_present
 
 
-def patterns_for(holdings: Holdings, root: Path, exclude: str | Iterable[str] | None) -> Patterns:
+def patterns_for(manifest: Manifest, root: Path, exclude: str | Iterable[str] | None) -> Patterns:
     """The patterns given, or else those that the folder was last given."""
-    number, within = holdings.homes[str(root)]
+    number, within = manifest.homes[str(root)]
     if exclude is None:
-        return Patterns(holdings.scans[number].exclude, within)
+        return Patterns(manifest.scans[number].exclude, within)
     if not within:
         return Patterns(patterns_under(root, exclude))
     given = [beneath(within, pattern) for pattern in patterns_under(root, exclude)]
-    kept = [each for each in holdings.scans[number].exclude if not each.startswith(f"/{within}")]
+    kept = [each for each in manifest.scans[number].exclude if not each.startswith(f"/{within}")]
     return Patterns(kept + given, within)
 
 
@@ -29,13 +29,13 @@ def beneath(within: str, pattern: str) -> str:
     return f"/{within}{'' if '/' in pattern.rstrip('/') else '**/'}{pattern.lstrip('/')}"
 
 
-class Survey:
+class Diff:
     """It changes nothing until `record` is called."""
 
-    def __init__(self, holdings: Holdings, walks: Sequence[Walk]) -> None:
-        self.holdings, self.walks = holdings, walks
+    def __init__(self, manifest: Manifest, walks: Sequence[Walk]) -> None:
+        self.manifest, self.walks = manifest, walks
         self.files = {file.path: file for walk in reversed(walks) for file in walk.files}
-        unseen = {path: id for path, id in holdings.ids.items() if path not in self.files}
+        unseen = {path: id for path, id in manifest.ids.items() if path not in self.files}
         self.renamed = self.find_renamed(unseen) if unseen else {}
         self.gone: list[int] = []  # their files are not there
         self.unwanted: list[int] = []  # a pattern names them, or another file stands for them
@@ -47,11 +47,11 @@ class Survey:
 
     def fresh(self) -> list[File]:
         """The files that are new or changed, by name."""
-        ids = self.holdings.ids | {file.path: id for id, file in self.renamed.items()}
+        ids = self.manifest.ids | {file.path: id for id, file in self.renamed.items()}
         return sorted(
             file
             for path, file in self.files.items()
-            if path not in ids or not self.holdings.is_current(ids[path], file)
+            if path not in ids or not self.manifest.is_current(ids[path], file)
         )
 
     def find_renamed(self, unseen: dict[str, int]) -> dict[int, File]:
@@ -61,7 +61,7 @@ class Survey:
         shots = {shot_of(path): path for path in unseen}
         renamed: dict[int, File] = {}
         for path, file in self.files.items():
-            if path in self.holdings.ids:
+            if path in self.manifest.ids:
                 continue
             if composed(path) in spellings:
                 old = spellings[composed(path)]
@@ -75,7 +75,7 @@ class Survey:
         return renamed
 
     def explain(self, real_path: str, id: int) -> None:
-        path = self.holdings.path_of(id)
+        path = self.manifest.path_of(id)
         for walk in self.walks:
             prefix = os.path.join(walk.root, "")
             if path.startswith(prefix) and walk.covers(name := path[len(prefix) :]):
@@ -87,8 +87,8 @@ class Survey:
 
     def find_displaced(self) -> Iterable[tuple[int, str]]:
         """The recorded mounts, in or above the roots, where another file system is now."""
-        for number, scan in enumerate(self.holdings.scans):
-            if scan.path != self.holdings.folders[number].path:
+        for number, scan in enumerate(self.manifest.scans):
+            if scan.path != self.manifest.folders[number].path:
                 continue
             for prefix, volume in scan.volumes.items():
                 place = Path(scan.path, prefix)
@@ -100,26 +100,26 @@ class Survey:
                     yield number, prefix
 
     def place_of(self, mount: tuple[int, str]) -> str:
-        return os.path.join(self.holdings.folders[mount[0]].path, mount[1])
+        return os.path.join(self.manifest.folders[mount[0]].path, mount[1])
 
     def gone_from(self, place: str) -> list[int]:
-        return [id for id in self.gone if self.holdings.path_of(id).startswith(place)]
+        return [id for id in self.gone if self.manifest.path_of(id).startswith(place)]
 
     def is_unmounted(self, mount: tuple[int, str]) -> bool:
         """If most of its files are there, it was copied to another disk or mounted anew."""
         number, prefix = mount
         members = [
             (name, stamp)
-            for name, stamp in self.holdings.items.values()
+            for name, stamp in self.manifest.items.values()
             if stamp.folder == number and name.startswith(prefix)
         ]
-        folder = self.holdings.folders[number].path
+        folder = self.manifest.folders[number].path
         return bool(members) and share_present(folder, members) < ENOUGH_PRESENT
 
     def volumes_of(self, walk: Walk) -> dict[str, str]:
         """What to record. A place that lacks its files keeps its record, or stays without one."""
-        number, within = self.holdings.homes[str(walk.root)]
-        folder, scan = self.holdings.folders[number], self.holdings.scans[number]
+        number, within = self.manifest.homes[str(walk.root)]
+        folder, scan = self.manifest.folders[number], self.manifest.scans[number]
         known = {
             prefix: volume
             for prefix, volume in (scan.volumes if scan.path == folder.path else {}).items()
@@ -137,16 +137,16 @@ class Survey:
 
     def record(self) -> None:
         """Write the renames, and how and where the folders were found. Needs a transaction."""
-        holdings = self.holdings
+        manifest = self.manifest
         for walk in reversed(self.walks):  # so that a folder's patterns outlast its subfolder's
-            number, _ = holdings.homes[str(walk.root)]
-            folder, scan = holdings.folders[number], holdings.scans[number]
+            number, _ = manifest.homes[str(walk.root)]
+            folder, scan = manifest.folders[number], manifest.scans[number]
             folder.link_targets = sorted(walk.link_targets.union(folder.link_targets))
             scan.path, scan.volumes = folder.path, self.volumes_of(walk)
             if walk.only is None:
                 scan.exclude, scan.whole = walk.patterns.texts, True
-        holdings.move(self.renamed)
-        holdings.save_folders()
+        manifest.move(self.renamed)
+        manifest.save_folders()
 
 
 def is_gone(path: str) -> bool:

@@ -15,7 +15,7 @@ from rtree_engine.pictures._files.walk import File
 from rtree_engine.pictures._metadata.captions import read_words
 from rtree_engine.pictures._pixels.likeness import Likeness, likeness_of
 from rtree_engine.pictures._pixels.planes import Floats
-from rtree_engine.pictures._store.disk_cache import Shelf
+from rtree_engine.pictures._store.disk_cache import DiskCache
 from rtree_engine.pictures._store.record import Traits
 from rtree_engine.pictures._store.thumbnails import SMALL, encode
 
@@ -57,14 +57,14 @@ def digest_of(path: str) -> bytes:
 class Memory:
     """The descriptors of the files seen before, by their digests, for moves, copies and refits."""
 
-    shelf: Shelf
+    cache: DiskCache
     identity: str  # of the mix
 
     def key(self, digest: bytes) -> bytes:
         return digest + hashlib.sha256(self.identity.encode()).digest()[:8]
 
     def recall(self, digest: bytes) -> tuple[Floats, Likeness] | None:
-        if (value := self.shelf.get(self.key(digest))) is None:
+        if (value := self.cache.get(self.key(digest))) is None:
             return None
         numbers = np.frombuffer(value, "<f2", offset=LIKENESS.size).astype(np.float32)
         return numbers, Likeness(*LIKENESS.unpack_from(value))
@@ -74,7 +74,7 @@ class Memory:
         for seen in pictures:
             numbers = seen.numbers.astype("<f2").tobytes()
             values[self.key(seen.digest)] = LIKENESS.pack(*seen.likeness) + numbers
-        self.shelf.put(values)
+        self.cache.put(values)
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def shot_attributes(pictures: Mapping[File, Seen]) -> dict[str, list[object]]:
     }
 
 
-class Holdings:
+class Manifest:
     """One state of an index, as seen from the folders `roots`. Write inside a transaction."""
 
     def __init__(self, index: Index, roots: Iterable[Path]) -> None:

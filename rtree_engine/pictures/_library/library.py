@@ -25,7 +25,7 @@ from rtree_engine.pictures._library.home import (
 from rtree_engine.pictures._library.sync import OvertakenError, Stock, Sync
 from rtree_engine.pictures._models import lite0
 from rtree_engine.pictures._source import os_reason
-from rtree_engine.pictures._store.disk_cache import Shelf
+from rtree_engine.pictures._store.disk_cache import DiskCache
 
 MEMORY_BYTES = 4 * 10**9
 TURN_FILE = "indexing.lock"  # locked by the process that is indexing, and holds its PROGRESS
@@ -53,8 +53,8 @@ class Library:
         self.reading = Reading(options.workers, None, self.skip)
         data, cache = user_folders()
         self.index, mix = open_index(self.roots, options, data)
-        thumbnails = Shelf(cache / "thumbnails.sqlite", options.thumbnail_bytes)
-        memory = Memory(Shelf(data / "descriptors.sqlite", MEMORY_BYTES), mix.identity)
+        thumbnails = DiskCache(cache / "thumbnails.sqlite", options.thumbnail_bytes)
+        memory = Memory(DiskCache(data / "descriptors.sqlite", MEMORY_BYTES), mix.identity)
         self.stock = Stock(self.index, mix, memory, thumbnails)
         self.album = Album(self.index, thumbnails)
         advice = "give --index a new folder" if options.index else "open them again"
@@ -71,7 +71,7 @@ class Library:
 
     def __exit__(self, *exception: object) -> None:
         self.stock.thumbnails.close()
-        self.stock.memory.shelf.close()
+        self.stock.memory.cache.close()
         self.index.close()
 
     def status(self) -> dict[str, object]:
@@ -124,20 +124,20 @@ class Library:
         ]
         with suppress(OvertakenError):
             started, sync = time.monotonic(), Sync(self.stock, present, self.reading)
-            survey = sync.survey(self.options.exclude)
+            diff = sync.diff(self.options.exclude)
             self.walk_seconds = time.monotonic() - started
             if self.options.exclude is None:
-                for walk in (walk for walk in survey.walks if walk.patterns.texts):
+                for walk in (walk for walk in diff.walks if walk.patterns.texts):
                     self.say(f"leaving out, as before: {', '.join(walk.patterns.texts)}")
             away = [
                 f"{place} looks unmounted or empty, so its pictures are kept ({count:,})."
-                for place, count in sync.settle_losses(survey).most_common(3)
+                for place, count in sync.settle_losses(diff).most_common(3)
             ]
             self.report(absent + away)
-            sync.catch_up(survey)
+            sync.catch_up(diff)
             if not sync.may_refit and not self.recollected:
                 self.recollected = True  # once, in case nothing can be remembered
-                sync.recollect(survey)
+                sync.recollect(diff)
             return True
         return False
 

@@ -25,12 +25,12 @@ from rtree_engine.pictures._descriptors.fit import fit
 from rtree_engine.pictures._descriptors.transform import Transform
 from rtree_engine.pictures._files.formats import SLOW_NAME
 from rtree_engine.pictures._files.walk import File, Walk
-from rtree_engine.pictures._indexing.diff import Survey, patterns_for
+from rtree_engine.pictures._indexing.diff import Diff, patterns_for
 from rtree_engine.pictures._indexing.examine import Examiner, Memory, Seen, digest_of
-from rtree_engine.pictures._indexing.manifest import Holdings
+from rtree_engine.pictures._indexing.manifest import Manifest
 from rtree_engine.pictures._indexing.reading import Reading
 from rtree_engine.pictures._library import refit
-from rtree_engine.pictures._store.disk_cache import Shelf
+from rtree_engine.pictures._store.disk_cache import DiskCache
 from rtree_engine.pictures._store.thumbnails import SMALL, thumbnail_key
 
 T = TypeVar("T")
@@ -51,7 +51,7 @@ class Stock:
     index: Index
     mix: Mix
     memory: Memory
-    thumbnails: Shelf
+    thumbnails: DiskCache
 
 
 class Sync:
@@ -59,44 +59,44 @@ class Sync:
 
     def __init__(self, stock: Stock, roots: list[Path], reading: Reading) -> None:
         self.stock, self.index, self.reading = stock, stock.index, reading
-        self.holdings = Holdings(self.index, roots)
-        self.holdings.has_traits = True
+        self.manifest = Manifest(self.index, roots)
+        self.manifest.has_traits = True
         self.roots = roots
         # An empty library has a transform only if it once had pictures, which have all gone.
         unfitted = not len(self.index) and refit.FITTED_KEY in self.index.metadata
         self.transform = None if unfitted else Transform.load(self.index)
         self.may_refit = True
 
-    def survey(self, exclude: list[str] | None) -> Survey:
+    def diff(self, exclude: list[str] | None) -> Diff:
         """Walk the folders. An empty library does not wait for a long walk to show something."""
 
-        def walk(seconds: float) -> Survey:
-            patterns = {root: patterns_for(self.holdings, root, exclude) for root in self.roots}
+        def walk(seconds: float) -> Diff:
+            patterns = {root: patterns_for(self.manifest, root, exclude) for root in self.roots}
             skip = self.reading.on_skip
             walks = [Walk(root, skip, patterns[root], seconds=seconds) for root in self.roots]
-            survey = Survey(self.holdings, walks)
+            diff = Diff(self.manifest, walks)
             with self.writing():
-                survey.record()
-            return survey
+                diff.record()
+            return diff
 
-        if not self.holdings.items:
-            survey = walk(FIRST_WALK_SECONDS / max(len(self.roots), 1))
-            if all(each.finished for each in survey.walks):
-                return survey
-            self.describe(in_fair_order(survey.fresh())[:FIRST_PICTURES])
+        if not self.manifest.items:
+            diff = walk(FIRST_WALK_SECONDS / max(len(self.roots), 1))
+            if all(each.finished for each in diff.walks):
+                return diff
+            self.describe(in_fair_order(diff.fresh())[:FIRST_PICTURES])
         return walk(float("inf"))
 
-    def catch_up(self, survey: Survey) -> None:
-        fresh = survey.fresh()
+    def catch_up(self, diff: Diff) -> None:
+        fresh = diff.fresh()
         self.reading.unreadable = self.reading.faulty.intersection(fresh)
         self.describe(in_fair_order(fresh))
         self.refit(refit.GROWTH_AT_REST)
         self.stock.thumbnails.trim()
 
-    def recollect(self, survey: Survey) -> None:
+    def recollect(self, diff: Diff) -> None:
         """Describe again the pictures whose descriptors a refit lacked, and have another try."""
-        ids, traits = self.holdings.ids, self.holdings.traits
-        held = [file for file in survey.files.values() if ids.get(file.path) in traits]
+        ids, traits = self.manifest.ids, self.manifest.traits
+        held = [file for file in diff.files.values() if ids.get(file.path) in traits]
         recall = self.stock.memory.recall
         self.describe([file for file in held if not recall(traits[ids[file.path]].digest)])
         self.may_refit = True
@@ -105,19 +105,19 @@ class Sync:
     @contextmanager
     def writing(self) -> Iterator[None]:
         with self.index.transaction():
-            if self.index.revision != self.holdings.revision:
+            if self.index.revision != self.manifest.revision:
                 raise OvertakenError
             yield
-            self.holdings.revision = self.index.revision
+            self.manifest.revision = self.index.revision
 
-    def find_moves(self, survey: Survey) -> Iterator[tuple[int, File] | None]:
+    def find_moves(self, diff: Diff) -> Iterator[tuple[int, File] | None]:
         """New files that have the bytes of one that is gone; None for each that has not."""
-        holdings, gone = self.holdings, defaultdict(list)
-        for id in survey.gone + survey.unwanted:
-            if id in holdings.traits:
-                gone[holdings.traits[id].digest].append(id)
-        sizes = {holdings.items[ids[0]][1].size for ids in gone.values()}
-        new = [file for file in survey.files.values() if file.path not in holdings.ids]
+        manifest, gone = self.manifest, defaultdict(list)
+        for id in diff.gone + diff.unwanted:
+            if id in manifest.traits:
+                gone[manifest.traits[id].digest].append(id)
+        sizes = {manifest.items[ids[0]][1].size for ids in gone.values()}
+        new = [file for file in diff.files.values() if file.path not in manifest.ids]
         for file in new:
             if file.size in sizes:
                 ids = []
@@ -127,31 +127,31 @@ class Sync:
 
     def commit_moves(self, batch: list[tuple[int, File] | None]) -> None:
         with self.writing():
-            self.holdings.move(dict(filter(None, batch)), unchanged=True)
+            self.manifest.move(dict(filter(None, batch)), unchanged=True)
 
-    def settle_losses(self, survey: Survey) -> Counter[str]:
+    def settle_losses(self, diff: Diff) -> Counter[str]:
         """Follow or drop the items whose files are gone, and count those out of reach by place."""
-        holdings, out_of_reach = self.holdings, Counter[str]()
-        if not survey.gone and not survey.unwanted:
+        manifest, out_of_reach = self.manifest, Counter[str]()
+        if not diff.gone and not diff.unwanted:
             return out_of_reach
-        in_batches(self.find_moves(survey), self.commit_moves)
-        moved = {holdings.ids[path] for path in survey.files if path in holdings.ids}
-        places = [survey.place_of(mount) for mount in survey.unmounted]
-        places += [os.path.join(walk.root, "") for walk in survey.walks if not walk.files]
-        lost, broken_link = [id for id in survey.unwanted if id not in moved], cache(broken_link_at)
-        for id in survey.gone:
+        in_batches(self.find_moves(diff), self.commit_moves)
+        moved = {manifest.ids[path] for path in diff.files if path in manifest.ids}
+        places = [diff.place_of(mount) for mount in diff.unmounted]
+        places += [os.path.join(walk.root, "") for walk in diff.walks if not walk.files]
+        lost, broken_link = [id for id in diff.unwanted if id not in moved], cache(broken_link_at)
+        for id in diff.gone:
             if id not in moved:
-                path = holdings.path_of(id)
+                path = manifest.path_of(id)
                 place = next(filter(path.startswith, places), None)
                 if place := place or broken_link(os.path.dirname(path)) or broken_link(path):
                     out_of_reach[place.rstrip("/")] += 1
                 else:
                     lost.append(id)
         if lost:
-            digests = {holdings.traits[id].digest for id in lost if id in holdings.traits}
+            digests = {manifest.traits[id].digest for id in lost if id in manifest.traits}
             with self.writing():
-                holdings.drop(lost)
-            digests -= {traits.digest for traits in holdings.traits.values()}
+                manifest.drop(lost)
+            digests -= {traits.digest for traits in manifest.traits.values()}
             self.stock.thumbnails.discard(digests)
         return out_of_reach
 
@@ -176,12 +176,12 @@ class Sync:
         with self.writing():
             if self.transform is None:
                 self.index.metadata.update(transform.dump() | refit.fitted_record(len(batch)))
-            self.holdings.store({file: seen._replace(numbers=row) for (file, seen), row in rows})
+            self.manifest.store({file: seen._replace(numbers=row) for (file, seen), row in rows})
         self.transform = transform
 
     def refit(self, growth: float) -> None:
         """All the vectors change in one commit, so no query sees those of two transforms."""
-        traits = self.holdings.traits
+        traits = self.manifest.traits
         # An item that came from no file has no descriptors, and would be left behind.
         if (
             self.may_refit

@@ -1,6 +1,6 @@
 """Bytes by key in a file of bounded size, shared by processes: what is costly to make again.
 
-Nothing on a shelf is the only copy. So a shelf that is full, locked or damaged raises nothing, and
+Nothing in a cache is the only copy. So a cache that is full, locked or damaged raises nothing, and
 merely lacks what is asked for.
 """
 
@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+# The table keeps the name that it has in existing files.
 SETUP = """
     PRAGMA auto_vacuum = FULL;
     PRAGMA journal_mode = WAL;
@@ -26,7 +27,7 @@ DROP_OLDEST = "DELETE FROM shelf WHERE rowid IN (SELECT rowid FROM shelf ORDER B
 DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
-class Shelf:
+class DiskCache:
     """When it outgrows `most_bytes`, what was put first goes first. Threads may share one."""
 
     def __init__(self, path: Path, most_bytes: int) -> None:
@@ -34,8 +35,8 @@ class Shelf:
         self.lock = threading.Lock()
         self.connection: sqlite3.Connection | None = None
 
-    def __reduce__(self) -> tuple[type["Shelf"], tuple[Path, int]]:
-        return Shelf, (self.path, self.most_bytes)
+    def __reduce__(self) -> tuple[type["DiskCache"], tuple[Path, int]]:
+        return DiskCache, (self.path, self.most_bytes)
 
     def get(self, key: bytes) -> bytes | None:
         with self.attempt():

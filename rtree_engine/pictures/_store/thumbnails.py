@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from rtree_engine.index import Index
 from rtree_engine.pictures._decode.load import load_picture
 from rtree_engine.pictures._source import PictureError, os_reason
-from rtree_engine.pictures._store.disk_cache import Shelf
+from rtree_engine.pictures._store.disk_cache import DiskCache
 from rtree_engine.pictures._store.locate import picture_path
 from rtree_engine.pictures._store.record import TRAITS, Traits, load_stamp
 
@@ -47,8 +47,8 @@ def thumbnail_key(digest: bytes, side: int) -> bytes:
 class Thumbnails:
     """By id. Raises `KeyError` for an absent one, and `PictureError` if it cannot be shown."""
 
-    def __init__(self, index: Index, shelf: Shelf | None) -> None:
-        self.index, self.shelf = index, shelf
+    def __init__(self, index: Index, cache: DiskCache | None) -> None:
+        self.index, self.cache = index, cache
         self.fetch = lru_cache(KEPT_IN_MEMORY)(self.fetch_afresh)
 
     def get(self, id: int, side: int) -> Thumbnail:
@@ -57,12 +57,12 @@ class Thumbnails:
         content = self.fetch(path, side, key)
         return Thumbnail(content, media_type_of(content), tag(key))
 
-    def shelved(self, id: int) -> bytes | None:
+    def cached(self, id: int) -> bytes | None:
         """The small thumbnail, if it can be had without decoding the picture."""
-        if not self.shelf:
+        if not self.cache:
             return None
         version = self.version_of(id, picture_path(self.index, id))
-        return self.shelf.get(thumbnail_key(version, SMALL))
+        return self.cache.get(thumbnail_key(version, SMALL))
 
     def tag(self, id: int, side: int) -> str:
         return tag(thumbnail_key(self.version_of(id, picture_path(self.index, id)), side))
@@ -70,7 +70,7 @@ class Thumbnails:
     def version_of(self, id: int, path: Path) -> bytes:
         """The file's digest as it was indexed, unless it is seen to have changed since."""
         stamp, row = load_stamp(self.index, id), TRAITS.row(self.index, id)
-        known = self.shelf and stamp and row and stamp.is_for(self.index.names([id])[0])
+        known = self.cache and stamp and row and stamp.is_for(self.index.names([id])[0])
         digest = Traits._make(row).digest if known and row else None
         try:
             status = path.stat()
@@ -84,11 +84,11 @@ class Thumbnails:
         return hashlib.blake2s(ascii((path, *state)).encode(), digest_size=16).digest()
 
     def fetch_afresh(self, path: Path, side: int, key: bytes) -> bytes:
-        if self.shelf and (content := self.shelf.get(key)):
+        if self.cache and (content := self.cache.get(key)):
             return content
         content = encode(load_picture(path, side), side)
-        if self.shelf:
-            self.shelf.put({key: content})
+        if self.cache:
+            self.cache.put({key: content})
         return content
 
 
