@@ -11,6 +11,10 @@ cdef class Header:
     cdef public uint32_t root, height, id_root, id_height, next_page
     cdef public uint32_t slots, free_slot_page, fitted_on, basis_checksum
     cdef public uint32_t value_root, value_height
+    cdef public bint unique_names
+    cdef public float knn_walk_cost
+    cdef public int64_t payloads
+    cdef public uint64_t next_payload
     cdef public object space, catalog
 
     cdef uint32_t new_page(self) except 0

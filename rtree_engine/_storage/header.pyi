@@ -26,6 +26,10 @@ class Header:
     basis_checksum: int
     value_root: int
     value_height: int
+    unique_names: bool
+    knn_walk_cost: float
+    payloads: int
+    next_payload: int
     space: KeySpace | None
     catalog: Any
     @staticmethod

@@ -13,14 +13,18 @@ from rtree_engine._storage.page cimport (
 )
 
 MAGIC = b"RTREEENG"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_DIM = 16384
 MAX_ITEMS = 2**31 - 1
 MIN_CAPACITY = 4
 
 PREAMBLE = struct.Struct("<8sI")
 #: By format version. Each adds fields at the end, which are zero in an index of an earlier one.
-FIELDS = {1: struct.Struct("<5I2Q4q9I"), 2: struct.Struct("<5I2Q4q9I 3I")}
+FIELDS = {
+    1: struct.Struct("<5I2Q4q9I"),
+    2: struct.Struct("<5I2Q4q9I 3I"),
+    3: struct.Struct("<5I2Q4q9I 3I IfqQ"),
+}
 
 
 cdef int strips_for(int dim) noexcept:
@@ -84,6 +88,7 @@ cdef class Header:
             self.root, self.height, self.id_root, self.id_height, self.next_page,
             self.slots, self.free_slot_page, self.fitted_on, self.basis_checksum,
             self.code_dim, self.value_root, self.value_height,
+            self.unique_names, self.knn_walk_cost, self.payloads, self.next_payload,
         )
 
     def _assign(self, fields):
@@ -93,6 +98,7 @@ cdef class Header:
             self.root, self.height, self.id_root, self.id_height, self.next_page,
             self.slots, self.free_slot_page, self.fitted_on, self.basis_checksum,
             code_dim, self.value_root, self.value_height,
+            self.unique_names, self.knn_walk_cost, self.payloads, self.next_payload,
         ) = fields[5:]
         self.layout = Layout(dim, key_dim, key_dim < dim, leaf, inner, ids, code_dim // STRIP_DIM)
 
@@ -110,6 +116,8 @@ cdef class Header:
             and 0 < self.pages <= stored_records
             and 0 <= self.items <= min(MAX_ITEMS, self.pages * layout.leaf_capacity)
             and 0 <= self.names <= self.items
+            and 0 <= self.payloads <= self.items
+            and self.next_payload < 2**63
             and 0 <= self.metadata_records <= stored_records
             and 1 <= self.height <= MAX_HEIGHT
             and 1 <= self.id_height <= MAX_HEIGHT

@@ -11,6 +11,8 @@ cpdef enum:
     POSTINGS = 2        # tag, value, id, slot
     NAMES = 3           # the name's CRC-32, id
     CATALOG_COPY = 4
+    PAYLOAD_NUMBERS = 5    # id, number
+    PAYLOAD_PARTS = 6      # number, part, bytes
 
 # An attribute's tag is its number times KINDS, plus its kind.
 cpdef enum:

@@ -10,6 +10,8 @@ ROWS: int
 POSTINGS: int
 NAMES: int
 CATALOG_COPY: int
+PAYLOAD_NUMBERS: int
+PAYLOAD_PARTS: int
 EMPTY: int
 INTEGER: int
 FLOAT: int

@@ -215,6 +215,6 @@ def test_compact_gives_a_format_1_index_its_codes(tmp_path):
         vectors, names = index.get(ids), index.names(ids)
         assert index.info()["format_version"] == 1 and not index._header().code_pages
         index.compact()
-        assert index.info()["format_version"] == 2 and index._header().code_pages
+        assert index.info()["format_version"] == 3 and index._header().code_pages
         assert index.check() == [] and index.names(ids) == names
         oracle.assert_knn(always_scan(index), vectors, ids, vectors[3], 9)

@@ -31,7 +31,7 @@ def test_narrow_pages_decode_by_the_documented_offsets(build, rng):
     with build(vectors, ids, [f"n{item}" for item in ids], metadata={"é": b"x"}) as index:
         in_rank_order = index.ids_at(np.arange(1, 2001)).tolist()
     with raw.opened(index.path) as file:
-        assert (file.header["magic"], file.header["version"]) == (b"RTREEENG", 2)
+        assert (file.header["magic"], file.header["version"]) == (b"RTREEENG", 3)
         items = decode_items(file, file.page(file.header["root"]))
         assert [item for item, _, _ in items] == in_rank_order
         by_id = {item: key for item, key, _ in items}
@@ -66,7 +66,7 @@ def test_a_newer_format_is_refused(build, rng):
     with build(rng.random((5, 2))) as index:
         pass
     with raw.opened(index.path) as file:
-        file.header["version"] = 3
+        file.header["version"] = 4
         file.put_record(b"h", file.header.tobytes() + b"fields to come")
-    with pytest.raises(FormatVersionError, match="format version 3"):
+    with pytest.raises(FormatVersionError, match="format version 4"):
         Index.open(index.path)
