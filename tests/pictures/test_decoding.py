@@ -146,6 +146,17 @@ def test_a_bad_file_is_named_with_the_reason(tmp_path, data, reason):
     assert "bad.jpg" not in failure.value.reason
 
 
+@pytest.mark.parametrize("options", [{}, {"progressive": True}, {"restart_marker_blocks": 2}])
+def test_a_jpeg_may_lack_its_end_marker_but_none_of_its_picture(options):
+    whole = encoded(stripes(size=(128, 96)), "JPEG", **options)
+    for side in (None, 8):
+        assert difference(load_picture(whole[:-2], side), load_picture(whole, side)) == 0
+    at_restart = whole.rfind(b"\xff\xd3") % len(whole)
+    for end in (len(whole) - 20, len(whole) // 2, min(at_restart, len(whole) - 40)):
+        with pytest.raises(PictureError, match="truncated"):
+            load_picture(whole[:end], 8)
+
+
 def test_what_is_not_a_file_is_refused(tmp_path):
     os.mkfifo(tmp_path / "pipe.jpg")
     with pytest.raises(PictureError, match="not a regular file"):

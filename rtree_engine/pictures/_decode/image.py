@@ -3,6 +3,7 @@
 import io
 import os
 import stat
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
@@ -17,6 +18,10 @@ from rtree_engine.pictures._source import PictureError, Source, os_reason
 MAX_PIXELS = 175_000_000  # as decoded; just under the count at which Pillow itself refuses
 MAX_JPEG_PIXELS = 250_000_000  # as stored: a progressive one needs memory for all of them
 MAX_FILE_BYTES = 2**30
+
+JPEG_END = b"\xff\xd9"
+# Picture data, also after each of the restart markers that the decoder may be waiting for.
+JPEG_FILLER = b"".join(b"\x9a" * 64 + bytes([0xFF, 0xD0 + n % 8]) for n in range(16))
 
 # Raster formats only: Pillow would hand PostScript to an outside program.
 FORMATS = (
@@ -94,7 +99,7 @@ def render(image: Image.Image, max_side: int | None) -> Image.Image:
         image.draft(None, (2 * width, 2 * height))  # twice the size leaves room for filtering
     if image.width * image.height > MAX_PIXELS:
         raise Image.DecompressionBombError
-    image.load()
+    image = decoded(image)
     turn = UPRIGHT.get(orientation(image))
     flat = tones.flatten(image)
     if max_side is not None and max(flat.size) > max_side:
@@ -102,6 +107,37 @@ def render(image: Image.Image, max_side: int | None) -> Image.Image:
     shown = tones.to_srgb(flat)
     shown.info = {}  # a saved copy must not be turned or colour-managed again
     return shown if turn is None else shown.transpose(turn)
+
+
+def decoded(image: Image.Image) -> Image.Image:
+    file, size = getattr(image, "fp", None), image.size
+    try:
+        image.load()
+    except OSError:
+        if image.format not in ("JPEG", "MPO") or file is None:
+            raise
+        file.seek(0)
+        if not lacks_only_its_end(data := file.read()):
+            raise
+        image = open_image(io.BytesIO(data + JPEG_END))
+        image.draft(None, size)
+        image.load()
+    return image
+
+
+def lacks_only_its_end(jpeg: bytes) -> bool:
+    """Whether a JPEG has all its picture data: if it has, what follows makes no difference.
+
+    The decoder would fill in a picture that is cut short, given an end marker, and say nothing.
+    """
+
+    def checksum(filler: bytes) -> int:
+        return zlib.crc32(Image.open(io.BytesIO(jpeg + filler + JPEG_END)).tobytes())
+
+    try:
+        return checksum(b"") == checksum(JPEG_FILLER)
+    except OSError:
+        return False
 
 
 def upright_size(image: Image.Image) -> tuple[int, int]:
