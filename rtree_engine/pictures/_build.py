@@ -19,6 +19,7 @@ from rtree_engine.pictures._files.walk import File, OnSkip, Walk, existing_folde
 from rtree_engine.pictures._indexing.examine import Examiner, Seen
 from rtree_engine.pictures._indexing.manifest import place_attributes, shot_attributes
 from rtree_engine.pictures._indexing.reading import Reading
+from rtree_engine.pictures._store.miniatures import MINIATURES
 from rtree_engine.pictures._store.record import (
     FOLDERS_KEY,
     SCANS_KEY,
@@ -104,5 +105,6 @@ def records_of(walk: Walk, pictures: dict[File, Seen], index_path: Path) -> dict
         SCANS_KEY: dump_scans([scan]),
         **STAMPS.dump({id: Stamp.of(file, 0, file.name) for id, file in files.items()}),
         **TRAITS.dump({id: pictures[file].traits(file) for id, file in files.items()}),
-        **dump_words({id: pictures[file].words for id, file in files.items()}),
+        **MINIATURES.dump({id: pictures[file].miniature_row(file) for id, file in files.items()}),
+        **dump_words({id: pictures[file].facts.words for id, file in files.items()}),
     }

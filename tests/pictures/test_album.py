@@ -62,9 +62,9 @@ def test_attributes_details_and_neighbours(built):
     album, (a, b, c, copy) = Album(built), range(4)
     assert built.select(~(Attr("camera") == "Acme Box")).tolist() == [a]
     details = album.details(b)
-    assert (details.taken, details.from_exif) == (datetime(2001, 6, 1, 12), True)
+    assert (details.taken, details.date_source) == (datetime(2001, 6, 1, 12), "exif")
     assert (details.folder, details.copies, details.raw.name) == ("photos", [copy], "b.cr2")
-    assert album.details(a)[4:7] == (datetime(2000, 6, 1), False, "")
+    assert album.details(a)[4:7] == (datetime(2000, 6, 1), "file", "")
     assert [initials(built, ids) for ids in album.around(c, 2)] == [["b", "d"], ["e"]]
     assert [initials(built, ids) for ids in album.around(copy, 9)] == [["a", "d", "c", "e"], []]
     assert album.folders() == {

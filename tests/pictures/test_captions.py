@@ -1,4 +1,3 @@
-import io
 import json
 import os
 import struct
@@ -8,7 +7,7 @@ import pytest
 from PIL import Image, PngImagePlugin
 
 import rtree_engine.pictures._decode.image  # noqa: F401 (it registers HEIC)
-from rtree_engine.pictures._metadata.captions import MAX_CHARACTERS, read_caption, read_words
+from rtree_engine.pictures._metadata.facts import MAX_CHARACTERS, read_facts
 from tests.pictures.samples import encoded, stripes
 
 XMP = """<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?>
@@ -32,7 +31,7 @@ def words(tmp_path):
         path.write_bytes(data or encoded(stripes(), "JPEG"))
         os.utime(path, (0, time.mktime((2003, 6, 1, 0, 0, 0, 0, 0, 0))))
         with Image.open(path) as image:
-            return read_words(image, path)
+            return read_facts(image, path).words
 
     return read
 
@@ -126,6 +125,5 @@ def test_boilerplate_unset_dates_and_damage_give_nothing(words):
     assert words(encoded(stripes(), "JPEG", exif=b"Exif\0\0junk", comment="kept")) == "2003 kept"
 
 
-def test_a_caption_is_cut_at_the_limit(tmp_path):
-    image = Image.open(io.BytesIO(encoded(stripes(), "JPEG", comment="word " * 9000)))
-    assert len(read_caption(image, tmp_path / "absent.jpg")) == MAX_CHARACTERS
+def test_a_caption_is_cut_at_the_limit(words):
+    assert len(words(encoded(stripes(), "JPEG", comment="words" * 9000))) == 5 + MAX_CHARACTERS

@@ -5,6 +5,7 @@ import lzma
 import os
 import shutil
 import threading
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ from rtree_engine.pictures._library.home import Options
 from rtree_engine.pictures._library.library import Library
 from rtree_engine.pictures._models import lite0
 from rtree_engine.pictures._store.disk_cache import DiskCache
+from rtree_engine.pictures._store.miniatures import MINIATURES
+from rtree_engine.pictures._store.record import TRAITS, Traits
 from tests.fixtures import contents
 from tests.pictures.samples import names_of, write
 
@@ -219,6 +222,49 @@ def test_a_format_1_index_gains_attributes_from_open_but_not_from_add(tmp_path):
         opened.sync()
         assert names_of(opened.index) == before
         assert opened.index.count(Attr("taken").exists()) == 9
+
+
+def test_an_earlier_release_s_dates_are_read_again_and_nothing_is_described(photos, described):
+    write(photos, "IMG-20210704-WA0001.png", seed=9)
+    id = run(photos)[0]["IMG-20210704-WA0001.png"]
+    with library(photos) as opened:
+        index, miniatures = opened.index, MINIATURES.load(opened.index)
+        with index.transaction():
+            MINIATURES.update(index, dict.fromkeys(index.select().tolist()))
+            TRAITS.update(index, {id: Traits._make(TRAITS.row(index, id))._replace(taken=10**9)})
+            index.set_attributes([id], {"taken": [datetime(2001, 9, 9)]})
+        assert list(match_words(index, "september 2001"))[:1] == [id]
+        described.clear()
+        opened.sync()
+        assert index.select(Attr("taken") == datetime(2021, 7, 4)).tolist() == [id]
+        assert (match_words(index, "2001"), described) == ({}, [])
+        assert MINIATURES.load(index).tolist() == miniatures.tolist()
+        revision = index.revision
+        opened.sync()
+        assert index.revision == revision
+
+
+def test_a_date_follows_a_file_s_new_name(photos):
+    ids, _ = run(photos)
+    (photos / "a.png").rename(photos / "1999-12-31 party.png")
+    with library(photos) as opened:
+        opened.sync()
+        assert opened.index.select(Attr("taken") < datetime(2000, 1, 1)).tolist() == [ids["a.png"]]
+
+
+def test_unreadable_files_are_listed_until_mended_and_videos_are_counted(photos):
+    for name in ("bad.jpg", "drawing.svg", "a.MOV", "._a.MOV", "trip/b.mp4"):
+        (photos / name).write_text("words")
+    with library(photos) as opened:
+        for _ in range(2):
+            opened.sync()
+            files = opened.album.left_out.unreadable()
+            assert [file.label for file in files] == ["photos/bad.jpg", "photos/drawing.svg"]
+            assert "not a picture" in files[0].reason
+            assert (opened.status()["skipped"], opened.status()["videos"]) == (2, 2)
+        write(photos, "bad.jpg")
+        opened.sync()
+        assert len(opened.album.left_out.unreadable()) == 1
 
 
 def test_a_changed_sidecar_changes_the_words_alone(photos, described):

@@ -6,7 +6,7 @@ from PIL import Image, ImageOps
 
 from rtree_engine.pictures import PictureError, find_pictures, load_picture, picture_size
 from rtree_engine.pictures._decode.image import opened
-from rtree_engine.pictures._metadata.exif import Shot, read_shot
+from rtree_engine.pictures._metadata.facts import read_facts
 from tests.pictures.dng import dng
 from tests.pictures.samples import difference, encoded, stripes, write
 
@@ -36,7 +36,8 @@ def test_a_raw_file_without_a_preview_is_developed():
 
 def test_date_and_camera_come_from_the_raw_file():
     with opened(dng(PREVIEW)) as image:
-        assert read_shot(image) == Shot(datetime(2019, 7, 4, 10, 30), "Acme Box 1")
+        facts = read_facts(image, "a.dng")
+    assert (facts.taken, facts.camera) == (datetime(2019, 7, 4, 10, 30), "Acme Box 1")
 
 
 def test_what_only_has_the_name_of_a_raw_file(tmp_path, monkeypatch):
@@ -61,19 +62,3 @@ def test_a_heic_is_never_read_from_its_embedded_thumbnail():
     plain, with_thumbnail = (encoded(picture, "HEIF", thumbnails=each) for each in ([], [160]))
     assert len(with_thumbnail) > len(plain)
     assert difference(load_picture(plain, 64), load_picture(with_thumbnail, 64)) == 0
-
-
-@pytest.mark.parametrize(
-    ("tags", "expected"),
-    [
-        ({271: "NIKON CORPORATION", 272: "NIKON D70\0junk"}, Shot(None, "NIKON D70")),
-        ({306: "2001-02-03T04:05:06"}, Shot(datetime(2001, 2, 3, 4, 5, 6))),
-        ({36867: "0000:00:00 00:00:00", 306: "2001:02:03"}, Shot(datetime(2001, 2, 3))),
-        ({36867: "1970:01:01 00:00:09", 306: "2001:13:45 10:00:00", 271: "X"}, Shot(None, "X")),
-    ],
-)
-def test_untidy_exif(tags, expected):
-    exif = Image.Exif()
-    exif.update(tags)
-    with opened(encoded(PREVIEW, "JPEG", exif=exif)) as image:
-        assert read_shot(image) == expected

@@ -15,11 +15,11 @@ import numpy as np
 from rtree_engine import Attr
 from rtree_engine.index import Index
 from rtree_engine.pictures._browse.duplicates import find_duplicates
+from rtree_engine.pictures._browse.left_out import LeftOut
 from rtree_engine.pictures._browse.timeline import Copies, Ids, Timeline, load_timeline, root_labels
 from rtree_engine.pictures._files.formats import DEVELOPED_NAME, RAW_NAME
 from rtree_engine.pictures._files.walk import shot_of
-from rtree_engine.pictures._indexing.examine import file_date
-from rtree_engine.pictures._metadata.captions import read_caption
+from rtree_engine.pictures._metadata.facts import read_facts
 from rtree_engine.pictures._source import PictureError
 from rtree_engine.pictures._store.disk_cache import DiskCache
 from rtree_engine.pictures._store.locate import picture_path
@@ -37,7 +37,7 @@ class Details(NamedTuple):
     folder: str
     copies: list[int]
     taken: datetime | None = None
-    from_exif: bool = False
+    date_source: str | None = None  # as in `Facts`, if it is known
     camera: str = ""
     caption: str = ""
     size: tuple[int, int] | None = None
@@ -72,6 +72,7 @@ class Album:
         self.timeline = Latest[Timeline](index, lambda now: load_timeline(now, load_folders(index)))
         self.all_copies = Latest(index, Copies)
         self.duplicates = Latest(index, find_duplicates)
+        self.left_out = LeftOut([], {})
 
     def copies(self, id: int) -> list[int]:
         """The other items that have the same pixels."""
@@ -136,8 +137,7 @@ class Album:
 
     def details(self, id: int) -> Details:
         """From the file's header, or from the index if the file is out of reach."""
-        from rtree_engine.pictures._decode.image import opened, upright_size  # these need Pillow
-        from rtree_engine.pictures._metadata.exif import read_shot
+        from rtree_engine.pictures._decode.image import opened, upright_size  # this needs Pillow
 
         path, line = picture_path(self.index, id), self.timeline()
         at = position_of(id, line.ids)
@@ -145,12 +145,13 @@ class Album:
             path, path.name, line.folders[line.folder[at]], self.copies(id), line.taken[at].item()
         )
         with suppress(PictureError), opened(path) as image:
-            status, shot = path.stat(), read_shot(image)
+            status, facts = path.stat(), read_facts(image, path)
+            taken = known.taken if line.has_attributes else facts.taken  # as filters have it
             return known._replace(
-                taken=shot.taken or known.taken or file_date(status.st_mtime_ns),
-                from_exif=shot.taken is not None,
-                camera=shot.camera,
-                caption=read_caption(image, path),
+                taken=taken,
+                date_source=facts.date_source if taken == facts.taken else None,
+                camera=facts.camera,
+                caption=facts.caption,
                 size=upright_size(image),
                 bytes=status.st_size,
                 raw=raw_beside(path),

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.pictures._indexing.examine import file_date
+from rtree_engine.pictures._metadata.dates import file_date
 from rtree_engine.pictures._store.record import STAMPS, TRAITS, Folder
 from rtree_engine.session import Session
 

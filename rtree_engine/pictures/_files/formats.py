@@ -18,6 +18,7 @@ READABLE_NAME = suffixes(
 SLOW_NAME = suffixes("hei[cf]s?|hif|avifs?|jp[2fx]|j2[ck]")  # never decoded at reduced size
 # Pictures all the same, so their absence from the index needs a word.
 UNREADABLE_NAME = suffixes("jxl|exr|svg|eps|xcf")
+VIDEO_NAME = suffixes("3g[p2]|asf|avi|flv|insv|m2ts|m4v|mkv|mo[dv]|mp4|mpe?g|mts|ogv|vob|webm|wmv")
 
 TIFF_SIGNATURE = re.compile(rb"II\*\0|MM\0\*")
 RAW_SIGNATURE = re.compile(

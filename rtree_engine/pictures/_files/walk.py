@@ -20,9 +20,10 @@ from rtree_engine.pictures._files.formats import (
     RAW_NAME,
     READABLE_NAME,
     UNREADABLE_NAME,
+    VIDEO_NAME,
     begins_as_picture,
 )
-from rtree_engine.pictures._metadata.captions import SIDECAR_SUFFIXES, sidecar_names
+from rtree_engine.pictures._metadata.sidecars import SIDECAR_SUFFIXES, sidecar_names
 from rtree_engine.pictures._source import os_reason
 
 OnSkip: TypeAlias = Callable[[str, str], object]
@@ -83,6 +84,8 @@ class Walk:
         self.link_targets: set[str] = set()  # folders outside the root that hold its pictures
         self.mounts: list[str] = []  # folders on another file system than their parent's
         self.doubles: set[str] = set()  # paths of files that another file stands for
+        self.unreadable: dict[str, str] = {}  # the reasons, by name
+        self.videos = 0
         # Plain folders go to the front and links to the back, so a picture gets its plain name.
         self.waiting = deque([("", str(root))])
         self.deadline = time.monotonic() + seconds
@@ -94,6 +97,11 @@ class Walk:
                 self.list_folder(prefix, folder)
         self.finished = not self.is_late(self.files)
         self.files = self.without_respellings(sorted(self.files))
+
+    def fail(self, name: str, reason: str) -> None:
+        """Skip what is wanted but cannot be read."""
+        self.unreadable[name] = reason
+        self.on_skip(name, reason)
 
     def is_late(self, found: list[File]) -> bool:
         return bool(found) and time.monotonic() > self.deadline
@@ -108,7 +116,7 @@ class Walk:
             with os.scandir(folder) as listing:
                 entries = {entry.name: entry for entry in listing}
         except OSError as error:
-            self.on_skip(prefix, os_reason(error))
+            self.fail(prefix, os_reason(error))
             return
         if prefix and exclusions.is_marked_as_derived(os.path.basename(folder), entries):
             self.on_skip(prefix, exclusions.DERIVED)
@@ -133,7 +141,7 @@ class Walk:
                         self.note_target(entry)
             except OSError as error:
                 if READABLE_NAME.search(name) or entry.is_symlink():
-                    self.on_skip(name, os_reason(error))
+                    self.fail(name, os_reason(error))
         self.files += with_sidecars(self.without_paired_raws(found), entries)
 
     def queue(self, name: str, entry: os.DirEntry[str]) -> bool:
@@ -158,12 +166,16 @@ class Walk:
         # macOS keeps a file's attributes in "._NAME", so that name proves nothing.
         if READABLE_NAME.search(entry.name) and not entry.name.startswith("._"):
             if not entry.is_file():
-                self.on_skip(name, "not a regular file")
+                self.fail(name, "not a regular file")
             return entry.is_file()
         if UNREADABLE_NAME.search(name):
-            self.on_skip(name, "a picture format that is not supported")
+            self.fail(name, "a picture format that is not supported")
             return False
-        return entry.is_file() and begins_as_picture(entry.path)
+        if entry.is_file() and begins_as_picture(entry.path):
+            return True
+        if VIDEO_NAME.search(name) and not entry.name.startswith("._"):
+            self.videos += 1
+        return False
 
     def note_target(self, entry: os.DirEntry[str]) -> None:
         target = Path(os.path.realpath(entry.path)).parent

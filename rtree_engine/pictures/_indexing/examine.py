@@ -3,8 +3,6 @@
 import hashlib
 import struct
 from dataclasses import dataclass
-from datetime import datetime
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +10,12 @@ import numpy as np
 from rtree_engine.pictures._descriptors.catalogue import Mix
 from rtree_engine.pictures._descriptors.transform import Transform
 from rtree_engine.pictures._files.walk import File
-from rtree_engine.pictures._metadata.captions import read_words
+from rtree_engine.pictures._metadata.facts import Facts, read_facts
 from rtree_engine.pictures._pixels.likeness import Likeness, likeness_of
 from rtree_engine.pictures._pixels.planes import Floats
 from rtree_engine.pictures._store.disk_cache import DiskCache
-from rtree_engine.pictures._store.record import Traits
+from rtree_engine.pictures._store.miniatures import miniature_of, miniature_row
+from rtree_engine.pictures._store.record import Traits, clock_seconds
 from rtree_engine.pictures._store.thumbnails import SMALL, encode
 
 DIGEST_BYTES = 16
@@ -27,21 +26,15 @@ class Seen(NamedTuple):
     numbers: Floats  # its descriptors, or its vector once they are transformed
     digest: bytes
     likeness: Likeness
-    taken: datetime | None
-    camera: str
-    words: str
+    facts: Facts
+    miniature: bytes  # empty if it was recalled, not decoded
     thumbnail: bytes  # empty unless it was decoded for a library
 
-    def date(self, file: File) -> datetime:
-        return self.taken or file_date(file.mtime_ns)
-
     def traits(self, file: File) -> Traits:
-        seconds = np.datetime64(self.date(file), "s").astype(np.int64)
-        return Traits(self.digest, *self.likeness, int(seconds), file.sidecars)
+        return Traits(self.digest, *self.likeness, clock_seconds(self.facts.taken), file.sidecars)
 
-
-def file_date(mtime_ns: int) -> datetime:
-    return datetime.fromtimestamp(max(mtime_ns, 0) // 10**9)
+    def miniature_row(self, file: File) -> tuple[int, bytes] | None:
+        return miniature_row(file.name, self.digest, self.miniature)
 
 
 def digest_of(path: str) -> bytes:
@@ -86,17 +79,16 @@ class Examiner:
     memory: Memory | None = None
 
     def __call__(self, path: str) -> Seen:
-        from rtree_engine.pictures._decode.image import opened, render  # these need Pillow
-        from rtree_engine.pictures._metadata.exif import read_shot
+        from rtree_engine.pictures._decode.image import opened, render  # this needs Pillow
 
         side = max(self.mix.side, SMALL) if self.memory else self.mix.side
         with opened(path) as image:
             digest, size = digest_of(path), image.size
             known = self.memory.recall(digest) if self.memory else None
             picture = None if known else render(image, side)
-            shot, words = read_shot(image), read_words(image, Path(path))
+            facts = read_facts(image, path)
         if known:
-            return Seen(known[0], digest, known[1], *shot, words, b"")
+            return Seen(known[0], digest, known[1], facts, b"", b"")
         assert picture is not None
         numbers, thumbnail = self.mix.measure(picture), b""
         if self.memory:
@@ -104,4 +96,5 @@ class Examiner:
             numbers, thumbnail = numbers.astype("<f2").astype(np.float32), encode(picture, SMALL)
         if self.transform:
             numbers = self.transform.apply(numbers)
-        return Seen(numbers, digest, likeness_of(picture, size), *shot, words, thumbnail)
+        likeness = likeness_of(picture, size)
+        return Seen(numbers, digest, likeness, facts, miniature_of(picture), thumbnail)

@@ -11,6 +11,7 @@ from rtree_engine.index import Index
 from rtree_engine.pictures._files.walk import File
 from rtree_engine.pictures._indexing.examine import Seen
 from rtree_engine.pictures._store.locate import recognise
+from rtree_engine.pictures._store.miniatures import MINIATURES
 from rtree_engine.pictures._store.record import (
     FOLDERS_KEY,
     SCANS_KEY,
@@ -38,8 +39,8 @@ def place_attributes(places: Iterable[tuple[int, str]]) -> dict[str, list[object
 
 def shot_attributes(pictures: Mapping[File, Seen]) -> dict[str, list[object]]:
     return {
-        "taken": [seen.date(file) for file, seen in pictures.items()],
-        "camera": [seen.camera or None for seen in pictures.values()],
+        "taken": [seen.facts.taken for seen in pictures.values()],
+        "camera": [seen.facts.camera or None for seen in pictures.values()],
     }
 
 
@@ -114,11 +115,13 @@ class Manifest:
             {id: (places[file][1], Stamp.of(file, *places[file])) for id, file in written.items()}
         )
         self.ids |= {file.path: id for id, file in written.items()}
-        store_words(self.index, {id: pictures[file].words for id, file in written.items()})
+        store_words(self.index, {id: pictures[file].facts.words for id, file in written.items()})
         if self.has_traits:
             traits = {id: pictures[file].traits(file) for id, file in written.items()}
             self.traits |= traits
             TRAITS.update(self.index, traits)
+            rows = {id: pictures[file].miniature_row(file) for id, file in written.items()}
+            MINIATURES.update(self.index, rows)
             shots = shot_attributes({file: pictures[file] for file in written.values()})
             self.index.set_attributes(ids, shots)
         return len(new)
@@ -149,7 +152,7 @@ class Manifest:
         if not ids:
             return
         self.index.delete(ids)
-        for table in (STAMPS, TRAITS):
+        for table in (STAMPS, TRAITS, MINIATURES):
             table.update(self.index, dict.fromkeys(ids))
         store_words(self.index, dict.fromkeys(ids, ""))
         for id in ids:

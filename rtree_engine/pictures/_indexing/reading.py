@@ -29,12 +29,17 @@ class Reading:
         self.workers = worker_count(workers)
         self.progress, self.on_skip = progress, on_skip or log_skip
         self.done = self.total = self.skipped = 0
-        self.unreadable: set[File] = set()
-        self.faulty: set[File] = set()  # those of them that were not merely out of reach
+        self.unreadable: dict[File, str] = {}  # the reasons
+        self.faulty: dict[File, str] = {}  # those of them that were not merely out of reach
 
     def skip(self, name: str, reason: str) -> None:
         self.skipped += 1
         self.on_skip(name, reason)
+
+    def forget_failures(self, but: list[File]) -> None:
+        """Only faulty files that are still wanted stay unreadable. Others get another try."""
+        self.unreadable.clear()
+        self.unreadable.update({file: self.faulty[file] for file in but if file in self.faulty})
 
     def expect(self, files: int) -> None:
         self.total += files
@@ -50,9 +55,9 @@ class Reading:
             for position, outcome in outcomes:
                 file = files[position]
                 if isinstance(outcome, str):
-                    self.unreadable.add(file)
+                    self.unreadable[file] = outcome
                     if os.access(file.path, os.R_OK):
-                        self.faulty.add(file)
+                        self.faulty[file] = outcome
                     self.skip(file.name, outcome)
                 else:
                     yield file, outcome

@@ -13,6 +13,7 @@ from typing import NoReturn, Self
 from rtree_engine._progress import Progress
 from rtree_engine.errors import CorruptIndexError
 from rtree_engine.pictures._browse.album import Album
+from rtree_engine.pictures._browse.left_out import LeftOut
 from rtree_engine.pictures._indexing.examine import Memory
 from rtree_engine.pictures._indexing.reading import Reading
 from rtree_engine.pictures._library.home import (
@@ -22,6 +23,7 @@ from rtree_engine.pictures._library.home import (
     user_folders,
     with_advice,
 )
+from rtree_engine.pictures._library.refresh import refresh
 from rtree_engine.pictures._library.sync import OvertakenError, Stock, Sync
 from rtree_engine.pictures._models import lite0
 from rtree_engine.pictures._source import os_reason
@@ -81,7 +83,8 @@ class Library:
             "indexing": self.indexing,
             "done": done,
             "total": total,
-            "skipped": len(self.reading.unreadable),
+            "skipped": len(self.album.left_out),
+            "videos": self.album.left_out.videos,
             "hint": self.hint,
             "problem": " ".join(self.problems) or None,
         }
@@ -126,6 +129,9 @@ class Library:
             started, sync = time.monotonic(), Sync(self.stock, present, self.reading)
             diff = sync.diff(self.options.exclude)
             self.walk_seconds = time.monotonic() - started
+            self.album.left_out = LeftOut(diff.walks, self.reading.unreadable)
+            if videos := self.album.left_out.videos:
+                self.say(f"videos are not indexed: {videos:,} left out")
             if self.options.exclude is None:
                 for walk in (walk for walk in diff.walks if walk.patterns.texts):
                     self.say(f"leaving out, as before: {', '.join(walk.patterns.texts)}")
@@ -138,6 +144,7 @@ class Library:
             if not sync.may_refit and not self.recollected:
                 self.recollected = True  # once, in case nothing can be remembered
                 sync.recollect(diff)
+            refresh(self.index, self.album.thumbnails)
             return True
         return False
 

@@ -88,7 +88,7 @@ class Sync:
 
     def catch_up(self, diff: Diff) -> None:
         fresh = diff.fresh()
-        self.reading.unreadable = self.reading.faulty.intersection(fresh)
+        self.reading.forget_failures(but=fresh)
         self.describe(in_fair_order(fresh))
         self.refit(refit.GROWTH_AT_REST)
         self.stock.thumbnails.trim()

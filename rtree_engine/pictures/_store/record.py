@@ -7,6 +7,7 @@ import os
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from datetime import datetime
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -111,6 +112,10 @@ class Traits(NamedTuple):
     sidecars: int
 
 
+def clock_seconds(when: datetime) -> int:
+    return int(np.datetime64(when, "s").astype(np.int64))
+
+
 def name_crc(name: str) -> int:
     return zlib.crc32(name.encode("utf-8", "surrogatepass"))
 
@@ -143,9 +148,9 @@ class Table:
         rows = block[block["id"] == id].tolist()
         return rows[0][1:] if rows else None
 
-    def dump(self, rows: Mapping[int, tuple[Any, ...]]) -> dict[str, bytes]:
+    def dump(self, rows: Mapping[int, tuple[Any, ...] | None]) -> dict[str, bytes]:
         return {
-            key: np.array([(id, *rows[id]) for id in ids], self.layout).tobytes()
+            key: np.array([(id, *row) for id in ids if (row := rows[id])], self.layout).tobytes()
             for key, ids in groupby(sorted(rows), self.key)
         }
 

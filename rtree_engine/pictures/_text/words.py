@@ -15,7 +15,7 @@ from rtree_engine.pictures._descriptors.catalogue import CONTENT
 from rtree_engine.pictures._descriptors.transform import feature_groups, load_model
 from rtree_engine.pictures._pixels.planes import Numbers
 from rtree_engine.pictures._store.record import FOLDERS_KEY, STAMPS, VERSION
-from rtree_engine.pictures._store.word_store import load_words
+from rtree_engine.pictures._text.searchable import searchable_texts
 from rtree_engine.pictures._text.spelling import Texts, words_in
 from rtree_engine.session import Session
 
@@ -96,7 +96,7 @@ def content_weights(index: Index | Session) -> Numbers:
 
 
 def read_written(session: Session) -> Written:
-    ids, stored = np.sort(session.select()), load_words(session)
+    ids, stored = np.sort(session.select()), searchable_texts(session)
     roots = root_names(session)
     named = zip(ids.tolist(), session.names(ids), strict=True)
     texts = Texts([f"{roots.get(id, '')} {name} {stored.get(id, '')}" for id, name in named])

@@ -1,33 +1,38 @@
-"""What people and their programs have written about a picture, in its file and beside it."""
+"""The texts and dates that are written about a picture, in its file and beside it."""
 
 import codecs
 import json
 import os
 import re
-import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 from xml.etree import ElementTree
+
+from rtree_engine.pictures._metadata.dates import Dated, Event, epoch_date, written_date
+from rtree_engine.pictures._metadata.sidecars import sidecar_names
 
 if TYPE_CHECKING:
     from PIL.Image import Image
 
-Note: TypeAlias = tuple[Literal["text", "date"], str]
+Note: TypeAlias = str | Dated
 Path: TypeAlias = str | os.PathLike[str]
 
-MAX_CHARACTERS = 4000  # kept of a picture's captions and keywords together
 MAX_SIDECAR_BYTES = 4 * 2**20
-SIDECAR_SUFFIXES = (".xmp", ".json", ".txt")
 
 EXIF_IFD, IMAGE_DESCRIPTION, USER_COMMENT = 0x8769, 0x010E, 0x9286
-EXIF_DATES = (0x9003, 0x9004)  # taken, digitised
+EXIF_DATES = {0x9003: Event.TAKEN, 0x9004: Event.DIGITISED, 0x0132: Event.EDITED}
 WINDOWS_TEXTS = (0x9C9B, 0x9C9F, 0x9C9C, 0x9C9E)  # title, subject, comment, keywords
 IPTC_TEXTS = (5, 105, 120, 25, 92, 90, 95, 101)  # title, headline, caption, keywords, place
-IPTC_DATE = 55
+IPTC_DATE, IPTC_TIME = 55, 60
 HEADER_TEXTS = ("Title", "Description", "Comment", "comment")  # of PNG, and of JPEG and GIF
-XMP_DATES = ("DateTimeOriginal", "DateCreated", "CreateDate")
+XMP_DATES = {
+    "DateTimeOriginal": Event.TAKEN,
+    "DateCreated": Event.TAKEN,
+    "DateTimeDigitized": Event.DIGITISED,
+    "CreateDate": Event.DIGITISED,
+}
 XMP_TEXTS = {
     "http://purl.org/dc/elements/1.1/": "title description subject",
     "http://ns.adobe.com/photoshop/1.0/": "Headline City State Country",
@@ -43,11 +48,6 @@ XMP_TEXTS = {
 }
 XMP_TAGS = {f"{{{space}}}{name}" for space, names in XMP_TEXTS.items() for name in names.split()}
 
-# What cameras and encoders write when nobody has written anything.
-BOILERPLATE = re.compile(
-    r".*digital camera.{0,3}|sony dsc|default|created with .*|creator: .*|lavc[\d.]+", re.IGNORECASE
-)
-YEAR = re.compile(r"\s*((?:18|19|20)\d\d)")
 XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""")
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -57,40 +57,13 @@ BYTE_ORDER_MARKS = {
 }
 
 
-def read_caption(image: "Image | None", path: Path) -> str:
-    """The picture's captions and keywords, each once. Damaged ones are passed over."""
-    return caption_of(notes_on(image, path))
-
-
-def read_words(image: "Image | None", path: Path) -> str:
-    """The year that it was taken, or else last changed, and then its caption."""
-    notes = notes_on(image, path)
-    years = [year[1] for kind, text in notes if kind == "date" and (year := YEAR.match(text))]
-    with suppress(OSError, OverflowError):
-        years.append(str(time.localtime(os.path.getmtime(path)).tm_year))
-    return " ".join([*years[:1], caption_of(notes)]).strip()
-
-
-def sidecar_names(name: str) -> list[str]:
-    """The files beside the picture `name` that may speak of it."""
-    stems = (name, os.path.splitext(name)[0])
-    names = [stem + suffix for suffix in (".xmp", ".XMP", ".txt") for stem in stems]
-    return [*names, f"{name}.json", f"{name}.supplemental-metadata.json"]
-
-
-def caption_of(notes: list[Note]) -> str:
-    texts = (" ".join(text.replace("\0", " ").split()) for kind, text in notes if kind == "text")
-    kept = dict.fromkeys(text for text in texts if text and not BOILERPLATE.fullmatch(text))
-    return "; ".join(kept)[:MAX_CHARACTERS].encode(errors="replace").decode()
-
-
-def notes_on(image: "Image | None", path: Path) -> list[Note]:
+def notes_on(image: "Image", path: Path) -> list[Note]:
     """Sidecars come first, since corrections are written there."""
+    folder, name = os.path.split(path)
     readers: list[Callable[[], Iterator[Note]]] = [
-        partial(from_sidecar, name) for name in sidecar_names(os.fspath(path))
+        *(partial(from_sidecar, os.path.join(folder, each)) for each in sidecar_names(name)),
+        *(partial(reader, image) for reader in (exif_dates, exif_texts, from_header, from_iptc)),
     ]
-    if image is not None:
-        readers += [partial(reader, image) for reader in (from_exif, from_header, from_iptc)]
     notes: list[Note] = []
     for reader in readers:
         with suppress(Exception):  # parsers report damage with nearly every kind of exception
@@ -103,20 +76,20 @@ def from_sidecar(path: str) -> Iterator[Note]:
         with open(path, "rb") as file:
             text = decoded(file.read())
         if path.endswith(".txt"):
-            yield "text", text
+            yield text
         else:
-            yield from from_takeout(text) if path.endswith(".json") else from_xmp(text)
+            yield from from_takeout(text) if path.endswith(".json") else from_xmp(text, "sidecar")
 
 
 def from_takeout(text: str) -> Iterator[Note]:
     """The JSON that Google Photos exports."""
     fields = json.loads(text)
-    yield "text", str(fields.get("description") or "")
-    yield from (("text", str(person["name"])) for person in fields.get("people", []))
-    yield "date", str(time.gmtime(int(fields["photoTakenTime"]["timestamp"])).tm_year)
+    yield str(fields.get("description") or "")
+    yield from (str(person["name"]) for person in fields.get("people", []))
+    yield from epoch_date(Event.TAKEN, "sidecar", int(fields["photoTakenTime"]["timestamp"]))
 
 
-def from_xmp(text: str) -> Iterator[Note]:
+def from_xmp(text: str, source: str) -> Iterator[Note]:
     """A property is an attribute, an element, or an element that holds a list."""
     if "<!ENTITY" in text:  # no XMP has any, and they can expand without bound
         return
@@ -129,19 +102,33 @@ def from_xmp(text: str) -> Iterator[Note]:
             *((element.tag, part.text or "") for part in (element, *element.iterfind("*/*"))),
         ]
     ]
-    yield from (("text", value) for tag, value in values if tag in XMP_TAGS)
-    for name in XMP_DATES:
-        yield from (("date", value) for tag, value in values if tag.endswith("}" + name))
+    yield from (value for tag, value in values if tag in XMP_TAGS)
+    for name, event in XMP_DATES.items():
+        for value in (value for tag, value in values if tag.endswith("}" + name)):
+            yield from written_date(event, source, value)
 
 
-def from_exif(image: "Image") -> Iterator[Note]:
+def exif_tags(image: "Image") -> dict[int, Any]:
     exif = image.getexif()
-    yield "text", decoded(exif.get(IMAGE_DESCRIPTION, ""))
+    tags = dict(exif)
+    with suppress(Exception):  # damage to this part leaves the other
+        tags |= exif.get_ifd(EXIF_IFD)
+    return tags
+
+
+def exif_dates(image: "Image") -> Iterator[Note]:
+    tags = exif_tags(image)
+    for tag, event in EXIF_DATES.items():
+        if isinstance(value := tags.get(tag), str | bytes):
+            yield from written_date(event, "exif", decoded(value))
+
+
+def exif_texts(image: "Image") -> Iterator[Note]:
+    tags = exif_tags(image)
+    yield decoded(tags.get(IMAGE_DESCRIPTION, ""))
     for tag in WINDOWS_TEXTS:
-        yield "text", bytes(exif.get(tag, b"")).decode("utf-16-le", "ignore")
-    details = exif.get_ifd(EXIF_IFD)
-    yield from (("date", decoded(details.get(tag, ""))) for tag in EXIF_DATES)
-    yield "text", user_comment(details.get(USER_COMMENT, b""))
+        yield bytes(tags.get(tag, b"")).decode("utf-16-le", "ignore")
+    yield user_comment(tags.get(USER_COMMENT, b""))
 
 
 def user_comment(data: bytes | str) -> str:
@@ -159,19 +146,25 @@ def user_comment(data: bytes | str) -> str:
 
 
 def from_header(image: "Image") -> Iterator[Note]:
-    yield from (("text", decoded(image.info.get(key, ""))) for key in HEADER_TEXTS)
+    yield from (decoded(image.info.get(key, "")) for key in HEADER_TEXTS)
+    yield from written_date(Event.DIGITISED, "png", decoded(image.info.get("Creation Time", "")))
     if xmp := image.info.get("xmp"):
-        yield from from_xmp(decoded(xmp))
+        yield from from_xmp(decoded(xmp), "xmp")
 
 
 def from_iptc(image: "Image") -> Iterator[Note]:
     from PIL.IptcImagePlugin import getiptcinfo
 
     fields = getiptcinfo(image) or {}  # type: ignore[arg-type]
-    for number in (*IPTC_TEXTS, IPTC_DATE):
-        values = fields.get((2, number)) or []
-        for value in values if isinstance(values, list) else [values]:
-            yield "date" if number == IPTC_DATE else "text", decoded(value or b"")
+
+    def texts(*numbers: int) -> Iterator[str]:
+        for values in (fields.get((2, number)) or [] for number in numbers):
+            for value in values if isinstance(values, list) else [values]:
+                yield decoded(value or b"")
+
+    yield from texts(*IPTC_TEXTS)
+    if any(texts(IPTC_DATE)):
+        yield from written_date(Event.TAKEN, "iptc", " ".join(texts(IPTC_DATE, IPTC_TIME)))
 
 
 def decoded(data: bytes | str) -> str:
