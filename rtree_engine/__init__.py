@@ -8,6 +8,7 @@ from rtree_engine.errors import CorruptIndexError, FormatVersionError, ReadOnlyE
 from rtree_engine.index import Index
 from rtree_engine.regions import Ball, Box, Cell, IdIn, IdNotIn, Region
 from rtree_engine.session import Session
+from rtree_engine.transaction import Transaction
 
 __version__ = "1.1.0"
 
@@ -27,5 +28,6 @@ __all__ = [
     "Region",
     "Session",
     "Stats",
+    "Transaction",
     "recover",
 ]

@@ -7,6 +7,9 @@ from rtree_engine._storage import records
 from rtree_engine._storage.reader import Reader
 from rtree_engine._storage.snapshot import Draft
 
+Reading = Callable[[], AbstractContextManager[Reader, None]]
+Writing = Callable[[], AbstractContextManager[tuple[Draft, Reader], None]]
+
 MAX_KEY_BYTES = 400
 MAX_VALUE_BYTES = 1 << 30
 
@@ -38,7 +41,7 @@ def records_of(mapping: Mapping[str, bytes] | None) -> list[tuple[bytes, bytes]]
 class Metadata(Mapping[str, bytes]):
     """A mapping from text to bytes, iterated in the order of the keys' UTF-8."""
 
-    def __init__(self, reading: Callable[[], Reader]) -> None:
+    def __init__(self, reading: Reading) -> None:
         self._reading = reading
 
     def __getitem__(self, name: str) -> bytes:
@@ -67,21 +70,20 @@ class Metadata(Mapping[str, bytes]):
 class MutableMetadata(Metadata, MutableMapping[str, bytes]):
     """Each change is a durable commit, or part of the transaction that is open."""
 
-    def __init__(
-        self, reading: Callable[[], Reader], writing: Callable[[], AbstractContextManager[Draft]]
-    ) -> None:
+    def __init__(self, reading: Reading, writing: Writing) -> None:
         super().__init__(reading)
         self._writing = writing
 
     def __setitem__(self, name: str, value: bytes) -> None:
         key, data = _record(name, value)
-        with self._writing() as draft:
-            draft.header.metadata_records += name not in self
+        with self._writing() as (draft, _):
+            draft.header.metadata_records += draft.record(key) is None
             draft.records[key] = data
 
     def __delitem__(self, name: str) -> None:
-        with self._writing() as draft:
-            if name not in self:
+        key = _key(name)
+        with self._writing() as (draft, _):
+            if len(key) - 1 > MAX_KEY_BYTES or draft.record(key) is None:
                 raise KeyError(name)
             draft.header.metadata_records -= 1
-            draft.records[_key(name)] = None
+            draft.records[key] = None

@@ -1,8 +1,8 @@
 """The index: opening, building and changing it. Its read operators are in `_operators`."""
 
-import weakref
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, suppress
+from numbers import Real
 from pathlib import Path
 from typing import Self
 
@@ -14,17 +14,19 @@ from rtree_engine._operators import WriteOperators
 from rtree_engine._progress import Progress
 from rtree_engine._storage.backup import copy_commit
 from rtree_engine._storage.folder import new_index_folder
+from rtree_engine._storage.handle import Handle
 from rtree_engine._storage.header import MAX_DIM, MIN_CAPACITY, Header
+from rtree_engine._storage.hold import Hold
 from rtree_engine._storage.pool import Stats
 from rtree_engine._storage.reader import Reader
 from rtree_engine._storage.snapshot import Draft
-from rtree_engine._storage.store import Hold, Store
 from rtree_engine._tree.bulk import Contents, bulk_load
 from rtree_engine._tree.check import find_problems
 from rtree_engine._tree.compact import rewrite
 from rtree_engine._values.columns import Attributes, columns_of
 from rtree_engine.errors import CorruptIndexError
 from rtree_engine.session import Session
+from rtree_engine.transaction import Transaction
 
 __all__ = ["Index"]
 
@@ -35,6 +37,16 @@ def _pool_size(pool_pages: int | None) -> int:
     return _arguments.integer(
         DEFAULT_POOL_PAGES if pool_pages is None else pool_pages, "pool_pages", 1
     )
+
+
+def _timeout(seconds: float | None) -> float | None:
+    if seconds is None:
+        return None
+    if isinstance(seconds, bool) or not isinstance(seconds, Real):
+        raise TypeError(f"timeout must be a number of seconds or None, not {seconds!r}")
+    if not seconds >= 0:
+        raise ValueError(f"timeout must be at least 0, not {seconds!r}")
+    return float(seconds)
 
 
 class Index(WriteOperators):
@@ -48,9 +60,8 @@ class Index(WriteOperators):
         self, path: PathLike, readonly: bool = False, pool_pages: int | None = None
     ) -> None:
         self._pool_pages = _pool_size(pool_pages)
-        self._store = Store(_arguments.path(path), bool(readonly), self._pool_pages)
-        self._sessions: weakref.WeakSet[Session | Hold] = weakref.WeakSet()
-        self._dim = self._header().dim
+        self._store = Handle(_arguments.path(path), bool(readonly), self._pool_pages)
+        self._dim = self._store.dim
 
     @classmethod
     def open(cls, path: PathLike, readonly: bool = False, pool_pages: int | None = None) -> Self:
@@ -123,25 +134,21 @@ class Index(WriteOperators):
     def __repr__(self) -> str:
         return f"<{'closed ' * self.closed}Index of {self._dim} dimensions at {str(self.path)!r}>"
 
-    def _reading(self) -> Reader:
+    def _reading(self) -> AbstractContextManager[Reader, None]:
         return self._store.reading()
 
-    @contextmanager
-    def _writing(self) -> Iterator[tuple[Draft, Reader]]:
-        with self._store.writing() as draft, self._reading() as reader:
-            yield draft, reader
+    def _writing(self) -> AbstractContextManager[tuple[Draft, Reader], None]:
+        return self._store.writing()
 
-    def _holding(self) -> Callable[[], Reader]:
-        hold = Hold(self._store)
-        self._sessions.add(hold)
-        return hold.reading
+    def _holding(self) -> Hold:
+        return self._store.holding()
 
     def close(self) -> None:
-        """Close the index and its sessions. Queries running on other threads finish first."""
+        """Close the index and its sessions, and roll back its open transactions.
+
+        Queries running on other threads finish first.
+        """
         self._store.close()
-        while self._sessions:
-            with suppress(KeyError):
-                self._sessions.pop().close()
 
     @property
     def closed(self) -> bool:
@@ -179,19 +186,26 @@ class Index(WriteOperators):
 
     def session(self) -> Session:
         """A snapshot of the newest commit, for a run of related queries."""
-        session = Session(self._store)
-        self._sessions.add(session)
-        return session
+        return Session(self._store)
 
-    @contextmanager
-    def transaction(self) -> Iterator[Self]:
-        """Make this thread's writes inside the block one commit: all of them, or none.
+    def transaction(self, timeout: float | None = None) -> AbstractContextManager[Self, None]:
+        """Make the writes inside a `with` block one commit: all of them, or none.
 
-        The thread's own queries on this index see them at once. Blocks nest, and an inner one
-        that fails undoes only its own writes.
+        The block's own calls on this index join it, and its queries see its writes at once. Calls
+        from other threads and tasks do not. Blocks nest, and an inner one that fails undoes only
+        its own writes. After `timeout` seconds of waiting for other writers, it raises
+        `TimeoutError`.
         """
-        with self._store.writing():
-            yield self
+        return self._store.block(self, _timeout(timeout))
+
+    def begin(self, timeout: float | None = None) -> Transaction:
+        """Start a transaction that has its own operators, and may move between threads and tasks.
+
+        Use it in a `with` or `async with` block, or end it with `commit` or `rollback`. Calls on
+        the index itself do not join it. After `timeout` seconds of waiting for other writers, it
+        raises `TimeoutError`. On an event loop that wait is left to the block, or the first call.
+        """
+        return Transaction(self._store, _timeout(timeout))
 
     def compact(self, *, progress: Progress | None = None) -> None:
         """Bulk load the items again into a new file, which replaces the old one atomically.
@@ -208,7 +222,7 @@ class Index(WriteOperators):
 
         Damage is not copied: it raises `CorruptIndexError`.
         """
-        with closing(self._store.snapshot()) as snapshot:
+        with self._store.snapshot() as snapshot:
             copy_commit(snapshot, _arguments.path(path), progress)
 
     def check(self) -> list[str]:

@@ -1,14 +1,16 @@
 """A session: one snapshot of an index, and the nodes visited in it, kept from round to round."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import NoReturn, Self
 
 from rtree_engine._arguments import Seed
 from rtree_engine._metadata import Metadata
 from rtree_engine._operators import Operators
+from rtree_engine._storage.handle import Handle
+from rtree_engine._storage.hold import Keeper
 from rtree_engine._storage.pool import Stats
 from rtree_engine._storage.reader import Reader
-from rtree_engine._storage.store import Store
 from rtree_engine.feedback import CategoryModel, Posterior, TargetModel
 from rtree_engine.regions import Region
 
@@ -22,10 +24,9 @@ class Session(Operators):
     excludes them. While it is open the file cannot reuse the pages that writers replace.
     """
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._keeper = store.keep()
-        self._dim = self._header().dim
+    def __init__(self, handle: Handle) -> None:
+        self._dim = handle.dim
+        self._keeper = handle.keep()
 
     def __enter__(self) -> Self:
         return self
@@ -36,11 +37,11 @@ class Session(Operators):
     def __reduce__(self) -> NoReturn:
         raise TypeError("a session cannot be copied or pickled: pass its index instead")
 
-    def _reading(self) -> Reader:
-        return self._store.reading_kept(self._keeper)
+    def _reading(self) -> AbstractContextManager[Reader, None]:
+        return self._keeper.reading()
 
-    def _holding(self) -> Callable[[], Reader]:
-        return self._reading
+    def _holding(self) -> Keeper:
+        return self._keeper
 
     def posterior(
         self,

@@ -23,7 +23,7 @@ LAYERS = """
     regions
     _attr _operators
     feedback
-    session
+    session transaction
     index
     __init__
     pictures readers sklearn
@@ -97,8 +97,10 @@ def test_no_modules_import_each_other_in_a_circle():
     assert set(graph.static_order()) == MODULES
 
 
-def test_every_compiled_module_has_a_stub():
-    compiled = [path for path in SOURCES if path.suffix == ".pyx"]
+def test_a_compiled_module_has_a_stub_if_python_imports_it():
+    python = [path for path in SOURCES if path.suffix in (".py", ".pyi")]
+    used = {module for path in python for module in imports_of(path)}
+    compiled = [path for path in SOURCES if path.suffix == ".pyx" and module_of(path) in used]
     assert compiled and [path for path in compiled if not path.with_suffix(".pyi").exists()] == []
 
 

@@ -1,7 +1,8 @@
 """The read operators that go by distance."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import NamedTuple
 
@@ -13,10 +14,13 @@ from rtree_engine._cores import MAX_WORKERS, cores
 from rtree_engine._geometry.limits import is_ready
 from rtree_engine._query.batch import nearest_batch, nearest_on_threads
 from rtree_engine._query.nearest import Nearest
-from rtree_engine._query.paging import Page, Result, paged
+from rtree_engine._query.paging import PagedResults
 from rtree_engine._query.radius import RadiusSearch
+from rtree_engine._storage.hold import Hold, Keeper
 from rtree_engine._storage.reader import Reader
 from rtree_engine.regions import Region, prepare
+
+Results = tuple[NDArray[np.float64], NDArray[np.int64]]
 
 
 class Neighbors(NamedTuple):
@@ -38,12 +42,12 @@ class DistanceOperators(ABC):
     _dim: int
 
     @abstractmethod
-    def _reading(self) -> Reader:
+    def _reading(self) -> AbstractContextManager[Reader, None]:
         """A reader of the state that the next operator is to see."""
 
     @abstractmethod
-    def _holding(self) -> Callable[[], Reader]:
-        """Gives readers of the present state, which is held until this is dropped."""
+    def _holding(self) -> Hold | Keeper:
+        """The present state, which is held until this is dropped."""
 
     def knn(
         self,
@@ -121,16 +125,15 @@ class DistanceOperators(ABC):
         point = (query if is_ready(query, dim) else _arguments.points(query, "query", dim)).copy()
         if point.ndim != 1:
             raise ValueError(f"query must have shape ({dim},), not {point.shape}")
-        measure, reading = _weights.metric(metric, weights, dim), self._holding()
+        measure = _weights.metric(metric, weights, dim)
 
-        def search(k: int, last: Result | None) -> Page:
-            with reading() as reader:
-                nearest = Nearest(reader, prepare(where, reader), measure, k)
-                if last is not None:
-                    nearest.skip_through(*last)
-                return nearest.one(point)
+        def search(reader: Reader, k: int, last: tuple[float, int] | None) -> Results:
+            nearest = Nearest(reader, prepare(where, reader), measure, k)
+            if last is not None:
+                nearest.skip_through(*last)
+            return nearest.one(point)
 
-        return paged(search)
+        return PagedResults(self._holding(), search)
 
     def within(
         self,

@@ -2,8 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
@@ -13,11 +11,12 @@ from rtree_engine._query import select
 from rtree_engine._query.answers import Answers, Table
 from rtree_engine._query.metric import Metric
 from rtree_engine._query.nearest import Nearest
+from rtree_engine._query.threads import on_threads
 from rtree_engine._query.where import Where
 from rtree_engine._storage.reader import Reader
 
 _WORTH_ORDERING = 32  # fewer queries seldom meet on a page
-_MOST_ROWS_PER_SHARE = 128  # so that an error or Ctrl-C soon stops the other threads
+_MOST_ROWS_PER_SHARE = 128  # so that a thread that is held up leaves the rest to the others
 _LEAST_ROWS_PER_SCAN = 16  # fewer would spend their time fetching pages, not multiplying
 _PAGES_WORTH_A_THREAD = 2048  # of codes: they take several times as long as starting one
 
@@ -34,14 +33,9 @@ def nearest_on_threads(
         return first.one(query)
     if (found := first.by_tree(query)) is not None:
         return found
-    with ExitStack() as stack:
-        readers = [stack.enter_context(reader.sibling()) for _ in range(1, parts)]
-        threads = stack.enter_context(ThreadPoolExecutor(parts - 1))
-        others = [
-            threads.submit(Nearest(each, where, metric, k).by_codes, query, part, parts)
-            for part, each in enumerate(readers, 1)
-        ]
-        results = [first.by_codes(query, 0, parts), *(other.result() for other in others)]
+    results = on_threads(
+        reader, parts, lambda own, part: Nearest(own, where, metric, k).by_codes(query, part, parts)
+    )
     distances, ids = map(np.concatenate, zip(*results, strict=True))
     order = np.lexsort((ids, distances))[:k]
     return distances[order], ids[order]
@@ -73,43 +67,37 @@ def answer_all(
     ordered: bool = False,
 ) -> None:
     """`searcher` makes one for each thread. `ordered` says that the queries are in leaf order."""
-    rows = np.arange(len(queries))
-    with ExitStack() as stack:
-        others = [stack.enter_context(reader.sibling()) for _ in range(min(workers, len(rows)) - 1)]
-        searchers = [searcher(each) for each in (reader, *others)]
-        if len(rows) >= _WORTH_ORDERING and not ordered and not searchers[0].expects_to_scan:
-            homes = np.zeros(len(queries), np.int64)
-            _share(searchers, rows, lambda each, some: each.find_homes(queries, some, homes))
-            rows = np.argsort(homes)
-        _share(searchers, rows, lambda each, some: each.fill(queries, some, answers))
+    rows, scans = np.arange(len(queries)), searcher(reader).expects_to_scan
+    threads = max(1, min(workers, len(rows)))
+    least = min(_LEAST_ROWS_PER_SCAN, -(-len(rows) // threads)) if scans else 1
+
+    def share(task: Callable[[Nearest, Rows], None]) -> None:
+        shares = _shares(rows, threads, least)
+
+        def work(own: Reader, part: int) -> None:
+            nearest = searcher(own)
+            while (some := _take(shares)) is not None:
+                task(nearest, some)
+
+        on_threads(reader, threads, work)
+
+    if len(rows) >= _WORTH_ORDERING and not ordered and not scans:
+        homes = np.zeros(len(queries), np.int64)
+        share(lambda nearest, some: nearest.find_homes(queries, some, homes))
+        rows = np.argsort(homes)
+    share(lambda nearest, some: nearest.fill(queries, some, answers))
 
 
-def _share(searchers: list[Nearest], rows: Rows, task: Callable[[Nearest, Rows], None]) -> None:
-    """Run the task over all rows, each searcher on a thread of its own; an error stops them all."""
-    if len(searchers) == 1:
-        return task(searchers[0], rows)
-    # Shares shrink towards the end, so that the threads finish together.
+def _shares(rows: Rows, threads: int, least: int) -> deque[Rows]:
+    """They shrink towards the end, so that the threads finish together."""
+    if threads == 1:
+        return deque([rows])
     shares: deque[Rows] = deque()
-    least = 1
-    if searchers[0].expects_to_scan:
-        least = min(_LEAST_ROWS_PER_SCAN, -(-len(rows) // len(searchers)))
     while len(rows):
-        size = min(_MOST_ROWS_PER_SHARE, max(least, len(rows) // (2 * len(searchers))))
+        size = min(_MOST_ROWS_PER_SHARE, max(least, len(rows) // (2 * threads)))
         shares.append(rows[:size])
         rows = rows[size:]
-
-    def work(searcher: Nearest) -> None:
-        try:
-            while (share := _take(shares)) is not None:
-                task(searcher, share)
-        finally:
-            shares.clear()
-
-    with ThreadPoolExecutor(len(searchers) - 1) as threads:
-        others = [threads.submit(work, searcher) for searcher in searchers[1:]]
-        work(searchers[0])
-        for other in others:
-            other.result()
+    return shares
 
 
 def _take(shares: deque[Rows]) -> Rows | None:

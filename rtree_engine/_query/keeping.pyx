@@ -11,12 +11,12 @@ from rtree_engine._geometry.buffers cimport IntSet
 from rtree_engine._query.constraints cimport OUTSIDE, UNDECIDED
 from rtree_engine._storage.page cimport ENTRY_ROOM, NODE, Page, inner_children
 from rtree_engine._storage.pool cimport find_frame
-from rtree_engine._storage.reader cimport NODE_PIN, Keeper
+from rtree_engine._storage.reader cimport NODE_PIN, SessionCache
 
 
 cdef int follow_region(Reader reader, Where where) except -1:
     """Called as an operator starts. Reads nothing, and counts nothing."""
-    cdef Keeper keeper = reader.keeper
+    cdef SessionCache keeper = reader.keeper
     if keeper is None or not where.test_count:
         return 0
     if keeper.constraints == where.constraints:

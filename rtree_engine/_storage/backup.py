@@ -1,6 +1,5 @@
 """Copying one commit's records to a new index, each checked on the way."""
 
-from contextlib import closing
 from pathlib import Path
 from zlib import crc32
 
@@ -8,13 +7,13 @@ from rtree_engine._progress import Progress
 from rtree_engine._storage import records
 from rtree_engine._storage.committed import Committed
 from rtree_engine._storage.folder import new_index_folder
-from rtree_engine._storage.lmdb_files import ScratchFile
+from rtree_engine._storage.scratch import scratch_file
 from rtree_engine.errors import CorruptIndexError
 
 
 def copy_commit(snapshot: Committed, path: Path, progress: Progress | None) -> None:
     done, total, key = 0, snapshot.count_records(), b""
-    with new_index_folder(path) as folder, closing(ScratchFile(folder)) as file:
+    with new_index_folder(path) as folder, scratch_file(folder) as file:
         while batch := snapshot.records_after(key):
             for key, data in batch:
                 _verify(key, data)

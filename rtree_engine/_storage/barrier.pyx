@@ -6,6 +6,8 @@ variables safe, as compiled code holds it between calls.
 
 import time
 
+from posix.unistd cimport usleep
+
 cdef int calls_running = 0
 cdef bint closed = False
 
@@ -32,7 +34,8 @@ def close():
     global closed
     closed = True
     while calls_running:
-        time.sleep(0.001)
+        with nogil:    # and not time.sleep, which Ctrl-C could cut short
+            usleep(1000)
 
 
 def reopen():

@@ -2,7 +2,7 @@
 
 import lmdb
 
-from rtree_engine._storage import lmdb_files, records
+from rtree_engine._storage import change_log, lmdb_files, records
 
 cimport cython
 
@@ -14,7 +14,8 @@ cdef enum:
     BATCH_BYTES = 1 << 20
 
 
-cdef Snapshot newest_commit(Environment environment):
+cdef Snapshot newest_commit(Environment environment, Pool pool):
+    """The pool is brought up to that commit."""
     cdef Committed snapshot = Committed.__new__(Committed)
     snapshot.token, snapshot.environment = environment.begin(), environment
     number = environment.transaction(snapshot.token).id()
@@ -25,7 +26,19 @@ cdef Snapshot newest_commit(Environment environment):
         snapshot.read_header(environment.header)
         environment.mapped = snapshot.mapped
         environment.header, environment.header_txn = snapshot.header, number
+    if snapshot.header.commit > pool.newest:
+        pool.advance(snapshot.header.commit, changed_since(snapshot, pool))
     return snapshot
+
+
+cdef bytes changed_since(Committed snapshot, Pool pool):
+    old, new = pool.newest, snapshot.header.commit
+    if not pool.used:
+        return b""
+    number, changed = snapshot.environment.last_written
+    if number == new == old + 1:
+        return changed
+    return change_log.changed_between((<object>snapshot).record, old, new)
 
 
 def _count(txn):

@@ -15,6 +15,7 @@ cdef class Environment:
     cdef Header header        # of the LMDB transaction `header_txn`, so as not to decode it again
     cdef MappedCommit mapped  # likewise
     cdef object header_txn
+    cdef tuple last_written    # the number of this process's last commit, and the pages it changed
 
     cdef bint is_at(self, int folder_descriptor) noexcept
     cdef object begin(self)

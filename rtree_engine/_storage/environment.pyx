@@ -6,7 +6,6 @@ outlive the map, hold a reader slot, or be dragged through a fork.
 
 import errno
 import time
-from contextlib import suppress
 
 import lmdb
 
@@ -45,7 +44,7 @@ def acquire(folder):
             environment.writable = environment.connection.writable
             environment.folder, environment.path = folder, folder.path
             environment.identity, environment.inode = identity, status.st_ino
-            environment.transactions = {}
+            environment.transactions, environment.last_written = {}, (0, None)
             registry.environments[identity] = environment
         environment.handles += 1
         return environment
@@ -57,6 +56,10 @@ cdef class Environment:
         """The file closes once its last handle and its last snapshot are gone."""
         self.handles -= 1
         self._close_if_idle()
+
+    @property
+    def open_snapshots(self):
+        return len(self.transactions)
 
     cdef int _close_if_idle(self) except -1:
         if not self.handles and not self.transactions:
@@ -134,12 +137,18 @@ cdef class Environment:
         """Let snapshots see the newest commit. The caller holds the folder's write lock."""
         self._write(Connection.catch_up)
 
-    def commit(self, changes, drafted_on):
+    def commit(self, changes, drafted_on, number, changed_pages):
         """Make the changes durable, all or none, if the file's header is still `drafted_on`.
 
         The caller holds the folder's write lock.
         """
-        self._write(Connection.commit, changes, drafted_on)
+        # Noted beforehand, since another thread may see the commit before this call returns.
+        self.last_written = number, changed_pages
+        try:
+            self._write(Connection.commit, changes, drafted_on)
+        except BaseException:
+            self.last_written = 0, None
+            raise
 
     def _write(self, action, *arguments):
         self.writing = True
@@ -180,7 +189,7 @@ cdef class Environment:
                 }
                 self.transactions = dict.fromkeys(self.transactions)
                 self._close()
-                with suppress(OSError, lmdb.Error):
+                try:
                     self.folder.require_in_place()
                     self.connection = Connection(self.folder)
                     registry.environments[self.identity] = self
@@ -189,6 +198,8 @@ cdef class Environment:
                         if txn.id() == number and token in self.transactions:
                             self.transactions[token] = txn
                     self.connection.catch_up()    # syncs LMDB's undoing of the meta page
+                except (OSError, lmdb.Error):
+                    pass
             finally:
                 barrier.reopen()
 

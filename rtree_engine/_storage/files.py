@@ -4,7 +4,6 @@ import errno
 import fcntl
 import os
 import stat
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -19,15 +18,6 @@ def sync(descriptor: int) -> None:
             if error.errno not in (errno.ENOTSUP, errno.EINVAL, errno.ENOTTY):
                 raise
     os.fsync(descriptor)
-
-
-def sync_folder(path: Path) -> None:
-    with suppress(PermissionError):  # a folder may let a user through and not be read
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            sync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def copy_access(model: os.stat_result, descriptor: int) -> None:

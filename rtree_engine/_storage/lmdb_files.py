@@ -10,7 +10,7 @@ from pathlib import Path
 import lmdb
 import lmdb.verify
 
-from rtree_engine._storage.folder import DATA, MAX_READERS, SCRATCH, Folder
+from rtree_engine._storage.folder import DATA, MAX_READERS
 from rtree_engine.errors import CorruptIndexError
 
 #: Address space to reserve for a file. It costs no disk, and growing later must wait for readers.
@@ -76,6 +76,10 @@ def open_data_file(folder: Path, *, writable: bool) -> lmdb.Environment:
     return _open(folder, (folder / DATA).stat().st_size, subdir=True, writable=writable)
 
 
+def open_scratch_file(path: Path) -> lmdb.Environment:
+    return _open(path, 0, subdir=False, writable=True)
+
+
 def require_meta_pages(descriptor: int, folder: Path) -> None:
     """Refuse a data file that LMDB would take for a new one, or for an older commit."""
     size = os.fstat(descriptor).st_size
@@ -130,44 +134,3 @@ def grow_map(env: lmdb.Environment, folder: Path, name: str = DATA) -> None:
         raise OSError(
             errno.ENOMEM, "the index needs more address space than is allowed", str(folder)
         ) from None
-
-
-class ScratchFile:
-    """A new data file that nobody else can see yet, filled in batches to bound memory."""
-
-    _BATCH_BYTES = 1 << 20
-
-    def __init__(self, folder: Folder) -> None:
-        self._path = folder.path / SCRATCH
-        folder.create(SCRATCH)
-        self._env = _open(self._path, 0, subdir=False, writable=True)
-        self._batch: list[Change] = []
-        self._size = 0
-
-    def put(self, key: bytes, value: bytes) -> None:
-        self._batch.append((key, value))
-        self._size += len(value) + 200
-        if self._size > self._BATCH_BYTES:
-            self._flush()
-
-    def _flush(self) -> None:
-        try:
-            while self._batch:
-                try:
-                    with self._env.begin(write=True) as txn:
-                        apply(txn, self._batch)
-                    self._batch, self._size = [], 0
-                except lmdb.MapFullError:
-                    grow_map(self._env, self._path.parent, SCRATCH)
-        except lmdb.Error as error:
-            raise translate(error, self._path) from None
-
-    def finish(self) -> None:
-        self._flush()
-        try:
-            self._env.sync(True)
-        except lmdb.Error as error:
-            raise translate(error, self._path) from None
-
-    def close(self) -> None:
-        self._env.close()

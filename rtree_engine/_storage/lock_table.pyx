@@ -10,7 +10,6 @@ Only LMDB 0.9's layout is known here. With any other, the repairs do nothing.
 import fcntl
 import os
 import threading
-from contextlib import suppress
 
 from rtree_engine._storage import byte_locks
 
@@ -94,8 +93,10 @@ cdef class LockTable:
 
     def open_with(self, open_lmdb):
         """Let LMDB open the file, which takes the readers' lock, and makes it anew if unused."""
-        with suppress(FileNotFoundError):    # its semaphores went with their last user
+        try:
             self._map()
+        except FileNotFoundError:    # its semaphores went with their last user
+            pass
         return self.in_turn(open_lmdb)
 
     def _map(self):

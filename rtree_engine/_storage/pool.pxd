@@ -73,15 +73,15 @@ cdef class Pool:
     cdef readonly object era
     cdef uint32_t used, free_list, hand, kept_this_turn, code_frames
     cdef bint crowded
-    cdef uint64_t newest, expected_commit
-    cdef const uint32_t[::1] expected_changes
+    cdef uint64_t newest
     cdef Pins* readers
     cdef int[64] sessions_per_bit
     cdef public int64_t walk_credit    # the search planner's memory, which is emptied with the pool
 
     cdef void attach(self, Pins* pins) noexcept
     cdef void detach(self, Pins* pins) noexcept
-    cdef void advance(self, uint64_t commit) noexcept
+    cdef int advance(self, uint64_t commit, bytes changed) except -1
+    cdef void take_written(self, uint64_t commit, dict pages) noexcept
     cdef uint32_t take_frame(self, uint32_t number, int64_t* evictions) noexcept nogil
     cdef void give_back(self, uint32_t index) noexcept nogil
     cdef uint32_t publish(self, uint32_t index, uint32_t number, uint64_t commit,

@@ -14,8 +14,6 @@ P7. Pages of vectors and of codes never evict codes, which every scan needs. Whe
     the pool, those that are in stay in, instead of each leaving just before its turn.
 """
 
-from array import array
-
 cimport cython
 from libc.stdint cimport UINT64_MAX
 from libc.stdlib cimport calloc, free
@@ -137,16 +135,11 @@ cdef class Pool:
         unlock()
         self.era, self.walk_credit = object(), 0
 
-    def expect(self, commit, changes):
-        """Say which pages a coming commit changes. After any other, every page is distrusted."""
-        self.expected_commit, self.expected_changes = commit, array("I", changes)
-
-    def take_written(self, uint64_t commit, dict pages not None):
+    cdef void take_written(self, uint64_t commit, dict pages) noexcept:
         """Hold on to a commit's own pages, as far as that evicts nothing."""
         cdef uint32_t number, index, unused_pin = 0
         cdef int64_t evictions = 0
         cdef bytes data
-        self.advance(commit)
         for number, data in pages.items():
             index = 0 if data is None else self.take_frame(number, &evictions)
             if index:
@@ -203,16 +196,21 @@ cdef class Pool:
             self.readers = pins.next
         unlock()
 
-    cdef void advance(self, uint64_t commit) noexcept:
-        """Uphold P3 before the first reader of a newer commit looks for anything."""
-        cdef uint32_t index, following, number
+    cdef int advance(self, uint64_t commit, bytes changed) except -1:
+        """Uphold P3 before the first reader of a newer commit looks for anything.
+
+        `changed` has the u32 number of every page that differs from the newest commit seen. If it
+        is None, every page is distrusted.
+        """
+        cdef uint32_t index, following, number = 0
         cdef Py_ssize_t change
         if commit <= self.newest:
-            return
+            return 0
+        era = object()
         lock()
-        if commit == self.expected_commit == self.newest + 1:
-            for change in range(self.expected_changes.shape[0]):
-                number = self.expected_changes[change]
+        if changed is not None:
+            for change in range(len(changed) // 4):
+                memcpy(&number, <const char*>changed + 4 * change, 4)
                 index = bucket(&self.table, number)[0]
                 while index:
                     following = self.table.frames[index].next
@@ -224,7 +222,8 @@ cdef class Pool:
                 self._supersede(index)
         self.newest = commit
         unlock()
-        self.era = object()
+        self.era = era
+        return 0
 
     cdef void _supersede(self, uint32_t index) noexcept nogil:
         cdef Frame* frame = self.table.frames + index

@@ -30,10 +30,8 @@ cdef struct Subtree:
     uint32_t items
 
 
-cdef class Keeper:
-    cdef readonly Snapshot snapshot
+cdef class SessionCache:
     cdef readonly Stats stats
-    cdef readonly object lock
     cdef Pool pool
     cdef uint64_t bit
     cdef tuple constraints    # of the last region, and the leaves found wholly outside it
@@ -50,10 +48,11 @@ cdef class Reader:
     cdef Layout layout
     cdef Pool pool
     cdef Stats stats
-    cdef Keeper keeper
+    cdef SessionCache keeper
     cdef uint64_t commit, keeper_bit
-    cdef bint drafting, running, owns_snapshot, owns_lock
-    cdef int64_t reads, hits
+    cdef bint drafting, running
+    cdef uint32_t cancelled        # set by another thread, to stop this one's operator
+    cdef readonly int64_t reads, hits, exact_distances
     cdef size_t spent
     cdef Pins pins
     cdef MappedCommit mapped
@@ -72,7 +71,7 @@ cdef class Reader:
         if self.spent < PASSES_BETWEEN_SIGNALS:
             return 0
         self.spent = 0
-        return check_signals()
+        return self.poll()
 
     cdef inline void foresee(self, uint32_t number) noexcept nogil:
         """Start fetching the pool's entry for a page that may soon be asked for."""
@@ -81,6 +80,7 @@ cdef class Reader:
     cdef inline bint is_barren(self, uint32_t number) noexcept nogil:
         return self.barren is not None and self.barren.has(number)
 
+    cdef int poll(self) except -1 nogil
     cdef const Page* page(self, int pin, uint32_t number, int kind) except NULL nogil
     cdef const Page* node(self, int pin, Subtree subtree) except NULL nogil
     cdef Subtree root(self) noexcept nogil
@@ -97,6 +97,12 @@ cdef class Reader:
     cpdef close(self)
 
 
+@cython.final
+cdef class Reading:
+    cdef Reader reader
+    cdef object release
+
+
 cdef inline void prefetch_tail(const char* page) noexcept nogil:
     """A node's head, and the arrays that lie at its end."""
     cdef int line
@@ -105,5 +111,6 @@ cdef inline void prefetch_tail(const char* page) noexcept nogil:
         __builtin_prefetch(page + PAGE_BYTES - 64 * line)
 
 
-cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, Keeper keeper)
+cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, SessionCache keeper)
+cdef Reading reading_of(Reader reader, release)
 cdef Subtree child_of(const Page* page, Subtree parent, int entry) noexcept nogil

@@ -1,7 +1,5 @@
 """One operator's view of one snapshot: pinned pages, counted, and checked against their parents."""
 
-import threading
-
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport INT64_MAX, int32_t
@@ -13,7 +11,9 @@ from rtree_engine._storage.page cimport (
     NODE, PAGE_FLOATS, VECTORS, damaged, inner_children, items_before, items_under, kind_by_number,
     leaf_key, leaf_slots, node_items, page_key, upper_halves, vector_page_number, verify,
 )
-from rtree_engine._storage.pool cimport Frame, atomic_or, atomic_store, find_frame, holds
+from rtree_engine._storage.pool cimport (
+    Frame, atomic_load, atomic_or, atomic_store, find_frame, holds,
+)
 
 cdef enum:
     CHAIN_PATIENCE = 64
@@ -21,35 +21,48 @@ cdef enum:
     SCAN_SHARE = 8    # one operator's scans replace at most 1/8 of the pool, and then bypass it
 
 
-@cython.no_gc_clear
-cdef class Keeper:
-    """A session's hold on a snapshot, and on the frames that its readers visit."""
+# What a closed reader is left with, so that one kept by a traceback holds no snapshot.
+cdef Snapshot ENDED = Snapshot()
 
-    def __init__(self, Snapshot snapshot not None, Pool pool not None):
-        self.snapshot, self.pool = snapshot, pool
-        self.bit = pool.new_keeper()
-        self.stats = Stats()
-        self.lock = threading.RLock()
+
+class Cancelled(Exception):
+    """Stops one thread's share of an operator, because another's has failed."""
+
+
+cdef class SessionCache:
+    """What a session's readers leave for the next: marks on frames, and leaves found empty."""
+
+
+cdef Reading reading_of(Reader reader, release):
+    cdef Reading reading = Reading.__new__(Reading)
+    reading.reader, reading.release = reader, release
+    return reading
+
+
+@cython.final
+@cython.no_gc
+cdef class Reading:
+    """The guard of a reader (S2). It closes it, and then calls `release` unless that is None."""
 
     def __dealloc__(self):
-        if self.bit:
-            self.pool.drop_keeper(self.bit)
+        end_reading(self)
 
-    def close(self):
-        if getattr(self.snapshot, "inherited", False):
-            self.lock = threading.RLock()    # whichever thread held it was lost in the fork
-        with self.lock:
-            if self.bit:
-                self.pool.drop_keeper(self.bit)
-                self.snapshot.close()
-                self.bit, self.snapshot, self.pool = 0, None, None
+    def __enter__(self):
+        return self.reader
 
-    @property
-    def kept_pages(self):
-        return self.pool.kept_pages(self.bit) if self.bit else 0
+    def __exit__(self, kind, error, traceback):
+        end_reading(self)
 
 
-cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, Keeper keeper):
+cdef int end_reading(Reading reading) except -1:
+    release, reading.release = reading.release, None
+    reading.reader.close()
+    if release is not None:
+        release()
+    return 0
+
+
+cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, SessionCache keeper):
     cdef Reader reader = Reader.__new__(Reader)
     reader.snapshot, reader.header, reader.layout = (
         snapshot, snapshot.header, snapshot.header.layout
@@ -62,7 +75,6 @@ cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, Keeper keepe
     reader.joined = <float*>malloc(reader.layout.dim * sizeof(float))
     if not reader.joined:
         raise MemoryError
-    pool.advance(reader.commit)
     pool.attach(&reader.pins)
     reader.running = True
     return reader
@@ -71,7 +83,7 @@ cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, Keeper keepe
 @cython.final
 @cython.no_gc
 cdef class Reader:
-    """For one thread at a time. As a context manager it unpins and books its counts on exit."""
+    """For one thread at a time. Closing it unpins its pages and books its counts."""
 
     def __dealloc__(self):
         if self.running:
@@ -79,12 +91,6 @@ cdef class Reader:
         free(self.joined)
         for pin in range(PIN_COUNT):
             free(self.private_pages[pin])
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, kind, error, traceback):
-        self.close()
 
     cpdef close(self):
         if not self.running:
@@ -96,14 +102,13 @@ cdef class Reader:
         if self.keeper is not None:
             self.keeper.stats.page_reads += self.reads
             self.keeper.stats.pool_hits += self.hits
-        if self.owns_lock:
-            self.keeper.lock.release()
-        if self.owns_snapshot:
-            self.snapshot.close()
+        self.snapshot, self.mapped = ENDED, None
 
-    def sibling(self):
-        """A reader of the same snapshot for another thread, to be closed before this one."""
-        return start_reader(self.snapshot, self.pool, self.stats, self.keeper)
+    cdef int poll(self) except -1 nogil:
+        if atomic_load(&self.cancelled):
+            with gil:
+                raise Cancelled
+        return check_signals()
 
     cdef const Page* page(self, int pin, uint32_t number, int kind) except NULL nogil:
         cdef uint32_t index = 0 if self.drafting else self.pin_resident(pin, number)
@@ -154,7 +159,7 @@ cdef class Reader:
                 return <const Page*>self.pool.table.frames[index].data
         atomic_store(&self.pins.frames[pin], 0)
         if self.reads % READS_BETWEEN_SIGNALS == READS_BETWEEN_SIGNALS - 1:
-            check_signals()
+            self.poll()
         index = self.pool.take_frame(
             number, &self.scan_evictions if is_scanned(self, number) else &unlimited
         )

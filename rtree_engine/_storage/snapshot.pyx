@@ -1,6 +1,8 @@
 """One state of an index: what every read goes through, whether committed or still a draft."""
 
-from rtree_engine._storage import records
+from array import array
+
+from rtree_engine._storage import change_log, records
 
 from rtree_engine._storage.page cimport page_key
 
@@ -80,11 +82,17 @@ cdef class Draft(Snapshot):
         self.records.update(inner.records)
         self.header = inner.header
 
+    def changed_pages(self):
+        """The numbers of the pages that it writes or deletes, as u32."""
+        return array("I", self.pages).tobytes()
+
     def finish(self):
         """Become the next commit; returns the LMDB records to put or delete."""
         cdef Header header = self.header.copy()
         header.commit += 1
         self.records[records.HEADER] = header.encode()
+        if header.version >= change_log.FIRST_FORMAT:
+            self.records.update(change_log.entries(header.commit, self.changed_pages()))
         return [
             (key, None if value is None else records.seal(key, value))
             for key, value in sorted(self.records.items())

@@ -3,7 +3,6 @@
 import tempfile
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 from zlib import crc32
@@ -16,8 +15,8 @@ from rtree_engine._progress import Progress
 from rtree_engine._storage import records
 from rtree_engine._storage.folder import Folder
 from rtree_engine._storage.header import Header
-from rtree_engine._storage.lmdb_files import ScratchFile
 from rtree_engine._storage.page import NAMED
+from rtree_engine._storage.scratch import scratch_file
 from rtree_engine._tree.coding import CodePacker
 from rtree_engine._tree.pack import Packer
 from rtree_engine._tree.partition import order_rows, widest_axis
@@ -74,7 +73,7 @@ def bulk_load(
     given = contents.attributes
     attributes = given if isinstance(given, StoredValues) else GivenValues(given)
     slots = np.full(count if attributes.catalog.tags else 0, NO_SLOT, np.uint32)
-    with closing(ScratchFile(folder)) as file:
+    with scratch_file(folder) as file:
 
         def put_record(key: bytes, value: bytes) -> None:
             file.put(key, records.seal(key, value))

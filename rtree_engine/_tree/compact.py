@@ -4,7 +4,7 @@ import numpy as np
 
 from rtree_engine._progress import Progress
 from rtree_engine._storage import records
-from rtree_engine._storage.folder import SCRATCH, Folder
+from rtree_engine._storage.folder import Folder
 from rtree_engine._storage.header import Header
 from rtree_engine._storage.reader import Reader
 from rtree_engine._tree import locate
@@ -39,16 +39,13 @@ def rewrite(folder: Folder, reader: Reader, progress: Progress | None) -> int:
         vectors = spill(folder, parts, old.items, old.dim)
     except KeyError as error:
         raise CorruptIndexError(f"item {error} is missing from the id map") from None
-    try:
-        contents = Contents(
-            vectors,
-            ids,
-            (name for block in blocks(old.items, 64) for name in names_of(reader, ids[block])),
-            ((key, value_of(key)) for key in keys),
-            StoredValues(reader),
-        )
-        bulk_load(folder, header, contents, progress)
-        folder.replace()
-    finally:
-        folder.remove(SCRATCH)
+    contents = Contents(
+        vectors,
+        ids,
+        (name for block in blocks(old.items, 64) for name in names_of(reader, ids[block])),
+        ((key, value_of(key)) for key in keys),
+        StoredValues(reader),
+    )
+    bulk_load(folder, header, contents, progress)
+    folder.replace()
     return header.pages

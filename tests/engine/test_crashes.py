@@ -12,7 +12,7 @@ from bench.faults.shim import Fault, Log
 from bench.faults.trials import OPERATIONS, insert, trials
 from bench.settings import Skip
 from rtree_engine import Index
-from rtree_engine._storage import folder, lmdb_files
+from rtree_engine._storage import folder, scratch
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,7 @@ def test_nothing_is_lost_or_partial_and_the_next_write_is_sound(preloaded, run):
 
 def without_sync(of, operation):
     if of == "scratch file":
-        lmdb_files.ScratchFile.finish = lmdb_files.ScratchFile._flush
+        scratch.ScratchFile.finish = scratch.ScratchFile._flush
     elif of == "parent folder":
         folder.sync_folder = lambda path: None
     elif of == "folder":

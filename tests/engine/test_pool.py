@@ -5,7 +5,9 @@ import copy
 import numpy as np
 import pytest
 
+from bench.faults.children import in_child
 from rtree_engine import Ball, Box, Cell, IdNotIn, Index
+from rtree_engine._storage import change_log, records
 
 
 @pytest.fixture
@@ -86,6 +88,33 @@ def test_an_own_commit_leaves_the_pool_warm(build, vectors):
     index.insert(vectors[0])
     assert traffic(index, index.select)[0] == 0 < index.stats.page_writes < 10
     assert index.knn(vectors[0], 2).ids.tolist() == [0, 20_000]
+
+
+def test_another_processs_commits_leave_the_unchanged_pages_in_the_pool(build, vectors):
+    def write():
+        index.metadata["key"] = b"value"
+        index.upsert(vectors[:2], [20_000, 5])
+
+    index = build(vectors)
+    cold = traffic(index, index.select)[0]
+    for _ in range(3):
+        in_child(write)
+        assert 0 < traffic(index, index.select)[0] < cold // 20
+    assert index.knn(vectors[1], 2).ids.tolist() == [1, 5] and 20_000 in index
+
+
+def test_a_pool_that_has_missed_too_many_commits_starts_afresh(build, vectors, monkeypatch):
+    def write():
+        for item in range(140):
+            index.upsert(vectors[0], item)
+
+    monkeypatch.setattr(change_log, "KEPT_COMMITS", 64)
+    index = build(vectors[:2000])
+    index.select()
+    in_child(write)
+    assert index.knn(vectors[0], 140).distances.max() == 0
+    with index._reading() as reader:
+        assert 64 <= len(reader.snapshot.keys(records.CHANGE_LOG)) <= 128
 
 
 def test_old_versions_of_pages_do_not_pile_up(build, vectors):

@@ -9,6 +9,7 @@ import tracemalloc
 import lmdb
 import numpy as np
 import pytest
+from rtree_engine._storage.connection import Connection
 
 from bench.faults import flips
 from bench.faults.children import in_child
@@ -20,7 +21,6 @@ from rtree_engine._recovery.raw_file import BRANCH, LEAF, RawFile
 from rtree_engine._recovery.raw_pages import VALUES
 from rtree_engine._recovery.walk import Walk
 from rtree_engine._storage import lmdb_files
-from rtree_engine._storage.connection import Connection
 from rtree_engine._tree import bulk
 from tests.engine import raw
 

@@ -1,17 +1,14 @@
 """One opening of a data file by LMDB, with the locks that keep its readers and writers apart."""
 
 import os
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
 from functools import partial
 
 import lmdb
 
 from rtree_engine._storage import byte_locks, lmdb_files
 from rtree_engine._storage.files import sync
-from rtree_engine._storage.folder import DATA, LMDB_LOCK, Folder
+from rtree_engine._storage.folder import DATA, LMDB_LOCK
 from rtree_engine._storage.guest import Guest
-from rtree_engine._storage.lmdb_files import Change
 from rtree_engine._storage.lock_table import LockTable
 from rtree_engine._storage.records import HEADER
 
@@ -19,62 +16,58 @@ from rtree_engine._storage.records import HEADER
 class Connection:
     """Opened while the folder is settled. All but `__init__` raise LMDB's own errors."""
 
-    def __init__(self, folder: Folder) -> None:
-        self.writable = folder.is_writable()
-        self._folder = folder
-        self._table: LockTable | None = None
-        self._synced = False
-        #: It must be told of each read transaction's end.
-        self.guest: Guest | None = None
-        self.begin: Callable[[], lmdb.Transaction]
-        with ExitStack() as opened:
-            self.descriptor = os.open(DATA, os.O_RDONLY, dir_fd=folder.descriptor)
-            opened.callback(os.close, self.descriptor)
+    def __init__(self, folder):
+        self.writable, self.synced = folder.is_writable(), False
+        self._folder, self._table = folder, None
+        self.guest = None    # which must be told of each read transaction's end
+        self.descriptor = os.open(DATA, os.O_RDONLY, dir_fd=folder.descriptor)
+        self._closers = [partial(os.close, self.descriptor)]
+        try:
             lmdb_files.require_meta_pages(self.descriptor, folder.path)
-            try:
-                (self._open_as_writer if self.writable else self._open_as_guest)(opened)
-                self._require_whole()
-            except lmdb.Error as error:
+            (self._open_as_writer if self.writable else self._open_as_guest)()
+            self._require_whole()
+        except BaseException as error:
+            self.close()
+            if isinstance(error, lmdb.Error):
                 raise lmdb_files.translate(error, folder.path) from None
-            self._opened = opened.pop_all()
+            raise
 
-    def _open_as_writer(self, opened: ExitStack) -> None:
+    def _open_as_writer(self):
         path = self._folder.path
         self._folder.reserve_lock_file()
         table = self._table = LockTable(path / LMDB_LOCK)
-        opened.callback(table.close)
+        self._closers.append(table.close)
         self.env = table.open_with(partial(lmdb_files.open_data_file, path, writable=True))
-        opened.callback(self.env.close)
+        self._closers.append(self.env.close)
         table.register()
         begin = self.env.begin
         self.begin = partial(table.in_turn, begin) if table.has_semaphores else begin
         self.clear_dead_readers()
 
-    def _open_as_guest(self, opened: ExitStack) -> None:
+    def _open_as_guest(self):
         self.env = lmdb_files.open_data_file(self._folder.path, writable=False)
-        opened.callback(self.env.close)
+        self._closers.append(self.env.close)
         # Over a network each lock is a request to the server. With no descriptor it takes none.
         self.guest = Guest(self.env, -1 if self._folder.is_sealed else self.descriptor)
         self.begin = self.guest.begin
 
-    def _require_whole(self) -> None:
+    def _require_whole(self):
         # The reader stops a writer from reusing pages while they are being walked.
         with self.begin() as txn:
             lmdb_files.require_whole(self.env, self._folder.path)
             if self.guest:
                 self.guest.end(txn)
 
-    def clear_dead_readers(self) -> int:
+    def clear_dead_readers(self):
         """Free the slots of killed readers, which would keep pages for ever; returns how many."""
         return self._table.in_turn(self.env.reader_check) if self._table else 0
 
-    def catch_up(self) -> None:
+    def catch_up(self):
         """Finish what a killed or failed writer left. The caller holds the folder's write lock.
 
         LMDB writes a commit's meta page and then announces it. Stopped between the two, it leaves
         readers on the commit before, and a write drafted on that would be laid over the wrong one.
         """
-        assert self._table
         if not os.fstat(self.descriptor).st_nlink:
             raise FileNotFoundError(f"the index at {self._folder.path} was deleted while open")
         self._table.free_writers()
@@ -83,39 +76,41 @@ class Connection:
             self._table.announce(self.env.info()["last_txnid"])
         finally:
             txn.abort()
-        if not self._synced:
+        if not self.synced:
             # Whoever wrote the file, or gave it its name, may have been stopped before syncing.
             self.env.sync(True)
             sync(self._folder.descriptor)
-            self._synced = True
+            self.synced = True
 
-    def commit(self, changes: Iterable[Change], drafted_on: bytes) -> None:
+    def commit(self, changes, drafted_on):
         """One LMDB write transaction, begun and ended here, so always on one thread."""
-        assert self._table
         self.clear_dead_readers()
-        with ExitStack() as stack:
-            newest = self.env.info()["last_txnid"]
-            oldest_of_guests = byte_locks.lowest_locked(self.descriptor, newest)
-            if oldest_of_guests < newest:
-                stack.enter_context(self.begin())
+        newest = self.env.info()["last_txnid"]
+        oldest_of_guests = byte_locks.lowest_locked(self.descriptor, newest)
+        stand_in = self.begin() if oldest_of_guests < newest else None
+        try:
+            if stand_in is not None:
                 self._table.keep_from(oldest_of_guests)
             with self.env.begin(write=True) as txn:
                 if txn.get(HEADER) != drafted_on:
                     raise self._folder.overtaken()
                 lmdb_files.apply(txn, changes)
+        finally:
+            if stand_in is not None:
+                stand_in.abort()
 
-    def has_panicked(self) -> bool:
+    def has_panicked(self):
         """Whether LMDB refuses all further work, as after failing to write a meta page."""
-        with suppress(lmdb.Error):
-            try:
-                self.begin()
-            except lmdb.PanicError:
-                return True
+        try:
+            self.begin()
+        except lmdb.Error as error:
+            return isinstance(error, lmdb.PanicError)
         return False
 
-    def close(self, *, inherited: bool = False) -> None:
+    def close(self, *, inherited=False):
         if not inherited:
             byte_locks.unlock(self.descriptor, 0, 0)
             if self._table:
                 self._table.unlock()
-        self._opened.close()
+        while self._closers:
+            self._closers.pop()()

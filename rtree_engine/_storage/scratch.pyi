@@ -1,0 +1,9 @@
+from contextlib import AbstractContextManager
+
+from rtree_engine._storage.folder import Folder
+
+class ScratchFile:
+    def put(self, key: bytes, value: bytes) -> None: ...
+    def finish(self) -> None: ...
+
+def scratch_file(folder: Folder) -> AbstractContextManager[ScratchFile, None]: ...
