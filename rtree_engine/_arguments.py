@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,10 +16,11 @@ from rtree_engine._arrays import real_array as real_array
 from rtree_engine._arrays import unwrapped
 from rtree_engine._geometry.limits import MAX_COORDINATE, all_in_range
 from rtree_engine._storage.header import MAX_ITEMS
+from rtree_engine._values.columns import Text, text_of
 
 PathLike = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 Ids = ArrayLike | Iterable[int]
-Names = Iterable[str | os.PathLike[str]] | os.PathLike[str]
+Names = Iterable[str | os.PathLike[str] | UUID] | os.PathLike[str] | UUID
 Vectors = ArrayLike | Iterable[ArrayLike]
 Seed = int | np.random.Generator | None
 
@@ -151,7 +153,7 @@ def nested(values: list[Any], grid: NDArray[np.int64]) -> list[Any]:
     return [values[row * width : (row + 1) * width] for row in range(len(grid))]
 
 
-def _in_order(value: Any, name: str, count: int) -> Any:
+def in_order(value: Any, name: str, count: int) -> Any:
     """The value, if it has an order. An iterator is cut off, as it may be endless."""
     if count > 1 and isinstance(value, set | frozenset):
         raise TypeError(f"{name} must be in the order of the vectors, and a set has no order")
@@ -166,7 +168,7 @@ def _no_longer(items: Iterator[Any], name: str, count: int) -> Iterator[Any]:
 
 def distinct_ids(value: Ids, count: int) -> NDArray[np.int64]:
     """One id for each of `count` vectors."""
-    array = ids(_in_order(value, "ids", count))
+    array = ids(in_order(value, "ids", count))
     if len(array) != count:
         raise ValueError(f"ids has {len(array):,} entries for {count:,} vectors")
     if not (array[1:] > array[:-1]).all():
@@ -179,17 +181,17 @@ def distinct_ids(value: Ids, count: int) -> NDArray[np.int64]:
 
 
 def names(value: Names, count: int) -> Sequence[str]:
-    """One text for each of `count` vectors. A path stands for its text."""
-    if isinstance(value, str | os.PathLike):
+    """One text for each of `count` vectors. A path or a UUID stands for its text."""
+    if isinstance(value, Text):
         value = [value]
     if isinstance(value, bytes) or not isinstance(value, Iterable):
         raise TypeError(f"names must be a list of str, not {type(value).__name__}")
-    texts: list[Any] = list(_in_order(value, "names", count))
+    texts: list[Any] = list(in_order(value, "names", count))
     if len(texts) != count:
         raise ValueError(f"names has {len(texts):,} entries for {count:,} vectors")
     for row, text in enumerate(texts):
         if not isinstance(text, str):
-            text = os.fsdecode(text) if isinstance(text, os.PathLike) else unwrapped(text)
+            text = text_of(text) if isinstance(text, Text) else unwrapped(text)
             if not isinstance(text, str):
                 raise TypeError(f"names at row {row} must be a str, not {type(text).__name__}")
             texts[row] = text

@@ -3,13 +3,13 @@
 It is compiled because a query under a selective filter takes so little else.
 """
 
-import os
 from collections.abc import Iterable
 from datetime import date, datetime, time
 
 import numpy as np
 
-from rtree_engine._values.columns import kind_of
+from rtree_engine._values.catalog import catalog_of
+from rtree_engine._values.columns import kind_of, text_of
 from rtree_engine.regions import Region
 
 cimport cython
@@ -122,7 +122,11 @@ cdef class Conjunction:
         return parts[0] if len(parts) == 1 else f"({' & '.join(parts)})"
 
     def _prepare(self, Reader reader not None):
-        return passing(reader, self.tests)
+        if reader.header.items:
+            return passing(reader, self.tests)
+        # Nothing can match, and an attribute that is unknown may well come with the first item.
+        known = catalog_of(reader).tags
+        return passing(reader, tuple([each for each in self.tests if each[0] in known]))
 
 
 class Tests(Conjunction, Region):
@@ -141,7 +145,7 @@ cdef constant_of(value):
     if kind == TIMESTAMP:
         return moment_of(value)
     if kind == TEXT:
-        return "".join(os.fsdecode(value))
+        return "".join(text_of(value))
     if kind not in (INTEGER, FLOAT, BOOLEAN):
         raise TypeError(
             "an attribute is compared with a number, a boolean, text or a timestamp, not with "

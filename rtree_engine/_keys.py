@@ -1,6 +1,5 @@
 """Validates the names and ids by which items are picked out when no vectors say how many."""
 
-import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,26 +8,40 @@ from numpy.typing import NDArray
 
 from rtree_engine import _arguments
 from rtree_engine._arguments import Ids, Names
+from rtree_engine._values.columns import Text, text_of
+from rtree_engine._values.names import require_distinct
 
 
 def wanted(names: Names) -> Sequence[str]:
     """One name, or any iterable of them."""
-    if isinstance(names, str | bytes | os.PathLike) or not isinstance(names, Iterable):
+    if isinstance(names, Text | bytes) or not isinstance(names, Iterable):
         return _arguments.names(names, 1)
     listed: list[Any] = list(names)
     return _arguments.names(listed, len(listed))
+
+
+def sought(item: object) -> str | NDArray[np.int64]:
+    """What `in` looks for: a name, or else an id in an array, which is empty if it is neither."""
+    if isinstance(item, Text):
+        return text_of(item)
+    try:
+        return _arguments.ids([item])  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return np.empty(0, np.int64)
+
+
+def require_one_way(ids: object, names: object, where: object) -> None:
+    if sum(way is not None for way in (ids, names, where)) != 1:
+        raise TypeError("delete takes either ids or names, or else where")
 
 
 def distinct(names: Sequence[str] | None) -> Sequence[str]:
     """The names of an upsert without ids."""
     if names is None:
         raise TypeError("upsert needs ids or names, to tell which items it replaces")
-    rows: dict[str, int] = {}
-    for row, name in enumerate(names):
-        if not name:
-            raise ValueError(f"names at row {row} is empty, and so can match no item")
-        if rows.setdefault(name, row) != row:
-            raise ValueError(f"names has {name!r:.300} twice, at row {rows[name]} and row {row}")
+    if "" in names:
+        raise ValueError(f"names at row {names.index('')} is empty, and so can match no item")
+    require_distinct(names)
     return names
 
 

@@ -7,7 +7,7 @@ from rtree_engine._geometry.limits import MAX_COORDINATE
 from rtree_engine._query.radius import MAX_RESULTS
 from rtree_engine._storage import folder
 from rtree_engine._storage.header import MAX_DIM, MAX_ITEMS
-from rtree_engine._values.catalog import MAX_ATTRIBUTES
+from rtree_engine._values.catalog import MAX_ATTRIBUTES, Catalog
 from rtree_engine._values.column import TYPE_NAMES
 from rtree_engine._values.columns import columns_of
 
@@ -32,7 +32,7 @@ def check_attribute(name: str, values: list[Any], type: str | None) -> None:
     """Raise what storing the values would, in an attribute that is new or is of this type."""
     column = columns_of({name: values}, len(values))[name]
     if type is not None:
-        column.converted(TYPE_NAMES.index(type), name)
+        Catalog({name: TYPE_NAMES.index(type)}).admit({name: column}, lambda tag: True)
 
 
 def holds_index(path: Path) -> bool:

@@ -24,8 +24,9 @@ class _BeyondRecovery(CorruptIndexError):
 def recover(damaged: PathLike, new_path: PathLike, *, progress: Progress | None = None) -> Recovery:
     """Salvage every item whose pages are sound into a new index, and report what was lost.
 
-    Names, attributes and metadata come along. `damaged` is only read, and may be cut short or in
-    use. If not even its dimension can be made out, this raises `CorruptIndexError`.
+    Names, attributes, payloads and metadata come along. `damaged` is only read, and may be cut
+    short or in use. If not even its dimension can be made out, this raises
+    `CorruptIndexError`.
     """
     source, target = _arguments.path(damaged), _arguments.path(new_path)
     if source.resolve() in target.resolve().parents:

@@ -1,5 +1,6 @@
 """The index: opening, building and changing it. Its read operators are in `_operators`."""
 
+import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
 from numbers import Real
@@ -11,6 +12,7 @@ import numpy as np
 from rtree_engine import _arguments, _collection, _metadata
 from rtree_engine._arguments import Ids, Names, PathLike, Vectors
 from rtree_engine._operators import WriteOperators
+from rtree_engine._operators.payloads import RESIDENT_BYTES, GivenPayloads, spooled
 from rtree_engine._progress import Progress
 from rtree_engine._storage.backup import copy_commit
 from rtree_engine._storage.folder import new_index_folder
@@ -23,7 +25,9 @@ from rtree_engine._storage.snapshot import Draft
 from rtree_engine._tree.bulk import Contents, bulk_load
 from rtree_engine._tree.check import find_problems
 from rtree_engine._tree.compact import rewrite
-from rtree_engine._values.columns import Attributes, columns_of
+from rtree_engine._values.columns import Attributes, AttributeTypes, columns_of, declared_kinds
+from rtree_engine._values.load import GivenValues
+from rtree_engine._values.names import require_distinct
 from rtree_engine.errors import CorruptIndexError
 from rtree_engine.session import Session
 from rtree_engine.transaction import Transaction
@@ -85,28 +89,43 @@ class Index(WriteOperators):
         pool_pages: int | None = None,
         progress: Progress | None = None,
         attributes: Attributes = None,
+        payloads: GivenPayloads = None,
+        attribute_types: AttributeTypes = None,
+        unique_names: bool = False,
     ) -> Self:
         """Bulk load `(n, dim)` vectors into a new index, whole or not at all, and open it.
 
         Ids default to 0..n-1. A mapped array, or a generator of rows or batches, need not fit in
         memory. `node_capacity` makes nodes smaller than a page allows, for experiments.
-        `attributes` maps names to columns of values, or is a data frame. `progress(done, total)`
-        is called as items are placed.
+        `attributes` maps names to columns of values, or is a data frame. `payloads` has a JSON
+        value, bytes or None for each item. `progress(done, total)` is called as items are placed.
+        The last two arguments are as in `create`.
         """
         folder_path, pool_pages = _arguments.path(path), _pool_size(pool_pages)
         if node_capacity is not None:
             node_capacity = _arguments.integer(node_capacity, "node_capacity", MIN_CAPACITY)
-        with new_index_folder(folder_path) as folder:
+        declared = declared_kinds(attribute_types)
+        with (
+            new_index_folder(folder_path) as folder,
+            tempfile.SpooledTemporaryFile(RESIDENT_BYTES, dir=str(folder.path)) as spool,
+        ):
             array = _collection.gather(vectors, folder.path)
             count, dim = array.shape
+            given = np.arange(count) if ids is None else _arguments.distinct_ids(ids, count)
+            texts = () if names is None else _arguments.names(names, count)
+            header = Header.empty(dim, node_capacity)
+            if unique_names:
+                require_distinct(texts)
+                header.unique_names = True
             contents = Contents(
                 array,
-                np.arange(count) if ids is None else _arguments.distinct_ids(ids, count),
-                None if names is None else _arguments.names(names, count),
+                given,
+                texts,
                 _metadata.records_of(metadata),
-                columns_of(attributes, count),
+                GivenValues(columns_of(attributes, count), declared),
+                spooled(payloads, given, spool),
             )
-            bulk_load(folder, Header.empty(dim, node_capacity), contents, progress)
+            bulk_load(folder, header, contents, progress)
         return cls(folder_path, False, pool_pages)
 
     @classmethod
@@ -117,10 +136,22 @@ class Index(WriteOperators):
         *,
         node_capacity: int | None = None,
         pool_pages: int | None = None,
+        attribute_types: AttributeTypes = None,
+        unique_names: bool = False,
     ) -> Self:
-        """Make an empty index for vectors of `dim` numbers, and open it."""
-        empty = np.empty((0, _arguments.integer(dim, "dim", 1, MAX_DIM)), np.float32)
-        return cls.build(path, empty, node_capacity=node_capacity, pool_pages=pool_pages)
+        """Make an empty index for vectors of `dim` numbers, and open it.
+
+        `attribute_types` fixes some attributes' types for good, as in `{"price": float}`. With
+        `unique_names`, a write that would give two items one name raises `ValueError`.
+        """
+        return cls.build(
+            path,
+            np.empty((0, _arguments.integer(dim, "dim", 1, MAX_DIM)), np.float32),
+            node_capacity=node_capacity,
+            pool_pages=pool_pages,
+            attribute_types=attribute_types,
+            unique_names=unique_names,
+        )
 
     def __enter__(self) -> Self:
         return self

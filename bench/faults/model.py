@@ -16,6 +16,7 @@ class Item(NamedTuple):
     vector: bytes
     name: str
     attributes: dict[str, Any]
+    payload: Any
 
     def is_part_of(self, whole: "Item", *, by_value: bool) -> bool:
         """With `by_value`, attributes may have lost their names."""
@@ -23,6 +24,7 @@ class Item(NamedTuple):
         return (
             self.vector == whole.vector
             and self.name in ("", whole.name)
+            and self.payload in (None, whole.payload)
             and set(view(self.attributes)) <= set(view(whole.attributes))
         )
 
@@ -37,7 +39,9 @@ class Model:
     def of(cls, index: Index | Session) -> Self:
         ids = index.select()
         model = cls(index.dim, metadata=dict(index.metadata))
-        model.insert(index.get(ids), ids, index.names(ids), attributes=index.attributes(ids))
+        model.insert(
+            index.get(ids), ids, index.names(ids), index.attributes(ids), index.payloads(ids)
+        )
         return model
 
     def matches(self, index: Index) -> bool:
@@ -55,10 +59,12 @@ class Model:
     def select(self) -> Any:
         return np.array(sorted(self.items), np.int64)
 
-    def upsert(self, vectors: Any, ids: Any, names: list[str], attributes: Columns) -> None:
-        for vector, item, name in zip(vectors, ids.tolist(), names, strict=True):
+    def upsert(
+        self, vectors: Any, ids: Any, names: list[str], attributes: Columns, payloads: list[Any]
+    ) -> None:
+        for vector, item, name, payload in zip(vectors, ids.tolist(), names, payloads, strict=True):
             kept = self.items[item].attributes if item in self.items else {}
-            self.items[item] = Item(vector.tobytes(), name, kept)
+            self.items[item] = Item(vector.tobytes(), name, kept, payload)
         self.set_attributes(ids, attributes)
 
     insert = upsert
@@ -68,7 +74,7 @@ class Model:
             old = self.items[item]
             values = old.attributes | {name: column[row] for name, column in attributes.items()}
             values = {name: value for name, value in values.items() if value is not None}
-            self.items[item] = Item(old.vector, old.name, values)
+            self.items[item] = old._replace(attributes=values)
 
     def delete(self, ids: Any) -> None:
         for item in ids.tolist():

@@ -26,6 +26,10 @@ def items(rng: np.random.Generator, dim: int, ids: Any) -> dict[str, Any]:
         "ids": ids,
         "names": [f"name {number}" * (number % 3) for number in rng.integers(10**6, size=len(ids))],
         "attributes": _attributes(rng, len(ids)),
+        "payloads": [
+            (None, {"size": size}, rng.bytes(size))[size % 3]
+            for size in rng.choice([0, 1, 2, 20, 50, 602], len(ids)).tolist()
+        ],
     }
 
 
@@ -83,6 +87,7 @@ OPERATIONS: dict[str, tuple[Write | None, bool]] = {
     "compact": (compact, False),
     "migration by compact": (compact, True),
     "migration by attributes": (set_attributes, True),
+    "migration by payloads": (insert, True),
 }
 
 

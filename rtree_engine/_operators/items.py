@@ -14,7 +14,8 @@ from rtree_engine._storage.header import Header
 from rtree_engine._tree import locate, update
 from rtree_engine._tree.attributes import stored
 from rtree_engine._values.catalog import catalog_of
-from rtree_engine._values.names import find
+from rtree_engine._values.names import find, has_name
+from rtree_engine._values.payloads import payload_of
 from rtree_engine.regions import Region, prepare
 
 
@@ -27,12 +28,12 @@ class Operators(DistanceOperators):
         return self._header().items
 
     def __contains__(self, item: object) -> bool:
+        """Whether an item has this id, or this name."""
+        key = _keys.sought(item)
         with self._reading() as reader:
-            try:
-                ids = _arguments.ids([item])  # type: ignore[arg-type]
-            except (TypeError, ValueError):
-                return False
-            return bool(locate.id_map_values(reader, ids)[0][0])
+            if isinstance(key, str):
+                return has_name(reader, key)
+            return bool(locate.id_map_values(reader, key)[0].any())
 
     @property
     def dim(self) -> int:
@@ -41,7 +42,7 @@ class Operators(DistanceOperators):
 
     @property
     def page_count(self) -> int:
-        """The pages in use: nodes, the id map, wide vectors, attributes and the index of names."""
+        """The pages in use: nodes, id map, wide vectors, attributes, payloads, index of names."""
         return self._header().pages
 
     @property
@@ -67,6 +68,8 @@ class Operators(DistanceOperators):
             "inner_capacity": header.capacities[1],
             "format_version": header.version,
             "revision": header.revision,
+            "payloads": header.payloads,
+            "unique_names": header.unique_names,
         }
 
     def get(self, ids: Ids) -> NDArray[np.float32]:
@@ -109,6 +112,17 @@ class Operators(DistanceOperators):
             update.require_present(reader, grid.ravel())
             columns = stored(reader, grid.ravel(), [only] if isinstance(only, str) else only)
         return {name: _arguments.nested(column.values(), grid) for name, column in columns.items()}
+
+    def payloads(self, ids: Ids) -> list[Any]:
+        """The JSON value or bytes stored with each item, or None; nested as `names` are.
+
+        An absent id raises `KeyError`.
+        """
+        grid = _arguments.id_grid(ids)
+        with self._reading() as reader:
+            update.require_present(reader, grid.ravel())
+            found = [payload_of(reader, item) for item in grid.ravel().tolist()]
+        return _arguments.nested(found, grid)
 
     @property
     def attribute_types(self) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from contextlib import AbstractContextManager
+from copy import deepcopy
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +10,13 @@ from numpy.typing import NDArray
 from rtree_engine import _arguments, _keys
 from rtree_engine._arguments import Ids, Names, Vectors
 from rtree_engine._operators.items import Operators
+from rtree_engine._operators.payloads import GivenPayloads, encoded
+from rtree_engine._query.select import select_ids
 from rtree_engine._storage.reader import Reader
 from rtree_engine._storage.snapshot import Draft
 from rtree_engine._tree import locate, update
 from rtree_engine._values.columns import Attributes, columns_of
+from rtree_engine.regions import Region, prepare
 
 
 class WriteOperators(Operators):
@@ -27,6 +31,7 @@ class WriteOperators(Operators):
         names: Names | None = None,
         *,
         attributes: Attributes = None,
+        payloads: GivenPayloads = None,
     ) -> NDArray[np.int64]:
         """Add one vector or several, atomically, and return their ids.
 
@@ -36,13 +41,14 @@ class WriteOperators(Operators):
         given = None if ids is None else _arguments.distinct_ids(ids, len(rows)).copy()
         texts = [""] * len(rows) if names is None else _arguments.names(names, len(rows))
         columns = columns_of(attributes, len(rows))
+        data = None if payloads is None else list(encoded(payloads, len(rows)))
         with self._writing() as (draft, reader):
             new = update.fresh_ids(reader, len(rows)) if given is None else given
             present = locate.id_map_values(reader, new)[0]
             if present.any():
                 row = present.argmax()
                 raise ValueError(f"ids has {new[row]} at row {row}, which is already in the index")
-            update.add(draft, reader, rows, new, texts, columns)
+            update.add(draft, reader, rows, new, texts, columns, data)
         return new
 
     def upsert(
@@ -52,20 +58,22 @@ class WriteOperators(Operators):
         names: Names | None = None,
         *,
         attributes: Attributes = None,
+        payloads: GivenPayloads = None,
     ) -> NDArray[np.int64]:
         """Add or replace items, atomically, and return their ids. Without `ids`, `names` match.
 
-        A replaced item keeps its name if there are no `names`, and the attributes not given.
+        A replaced item keeps whatever is not given: its name, its payload and any attribute.
         """
         rows = np.atleast_2d(_arguments.points(vectors, "vectors", self._dim))
         given = None if ids is None else _arguments.distinct_ids(ids, len(rows)).copy()
         texts = None if names is None else _arguments.names(names, len(rows))
         keys = _keys.distinct(texts) if given is None else ()
         columns = columns_of(attributes, len(rows))
+        data = None if payloads is None else list(encoded(payloads, len(rows)))
         with self._writing() as (draft, reader):
             if given is None:
                 given = update.ids_for_names(reader, keys)
-            update.replace(draft, reader, rows, given, texts, columns)
+            update.replace(draft, reader, rows, given, texts, columns, data)
         return given
 
     def set_attributes(self, ids: Ids, attributes: Attributes) -> None:
@@ -75,13 +83,22 @@ class WriteOperators(Operators):
         with self._writing() as (draft, reader):
             update.set_attributes(draft, reader, given, columns)
 
-    def delete(self, ids: Ids | None = None, *, names: Names | None = None) -> int:
-        """Remove items by id or by name, atomically, and return how many of them were there."""
-        if (ids is None) == (names is None):
-            raise TypeError("delete takes either ids or names")
+    def drop_attribute(self, name: str) -> None:
+        """Remove an attribute, with its type and every item's value, atomically."""
+        with self._writing() as (draft, reader):
+            update.drop_attribute(draft, reader, name)
+
+    def delete(
+        self, ids: Ids | None = None, *, names: Names | None = None, where: Region | None = None
+    ) -> int:
+        """Remove items by id, by name or by region, atomically, and return how many there were."""
+        _keys.require_one_way(ids, names, where)
         given = None if ids is None else _arguments.ids(ids)
         keys = () if names is None else _keys.wanted(names)
         with self._writing() as (draft, reader):
-            if given is None:
+            if where is not None:
+                # A region keeps what it learns of a state, and this state is about to change.
+                given = select_ids(reader, prepare(deepcopy(where), reader))
+            elif given is None:
                 given = update.ids_named(reader, keys)
             return update.remove(draft, reader, given)

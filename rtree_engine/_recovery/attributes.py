@@ -7,7 +7,8 @@ import numpy as np
 from rtree_engine._recovery import raw_pages
 from rtree_engine._recovery.findings import Findings, Table, Trust
 from rtree_engine._storage.header import Header
-from rtree_engine._values.entries import CATALOG, CATALOG_COPY, ROWS
+from rtree_engine._storage.records import id_in
+from rtree_engine._values.entries import KINDS, ROWS
 from rtree_engine._values.rows import loose_strings
 from rtree_engine._values.salvage import salvage_attributes
 
@@ -23,7 +24,9 @@ class Attributes:
         self._findings, self._ids = findings, np.sort(ids)
         self._ends: dict[int, _Ends] = {}
         pages = pages[pages["kind"] == raw_pages.VALUES]
-        self.columns = salvage_attributes(self._leaves(pages), ids)
+        self.columns, catalog = salvage_attributes(self._leaves(pages), ids)
+        self.declared = {n: tag % KINDS for n, tag in catalog.tags.items() if n in catalog.declared}
+        self.are_nameless = bool(self.columns) and not catalog.tags
         unconfirmed = self.columns and (pages["trust"] < Trust.IN_USE).any()
         self.doubtful = self._ids[: len(ids) if unconfirmed else 0]
 
@@ -34,8 +37,6 @@ class Attributes:
             for ends in self._ends.values():  # it may be only a leaf's parent that is lost
                 lacking[self._between(*ends, inclusive=False)] = False
         self.incomplete = self._ids[lacking]
-        sections = {end[0] for ends in self._ends.values() for end in ends}
-        self.are_nameless = bool(self.columns) and not sections & {CATALOG, CATALOG_COPY}
 
     def _leaves(self, pages: Table) -> Iterator[bytes]:
         for row, page in self._findings.read_pages(pages, raw_pages.VALUES):
@@ -72,5 +73,5 @@ class Attributes:
     def _place(self, string: bytes, *, after: bool) -> int:
         if string[:1] != bytes([ROWS]):
             return 0 if string < bytes([ROWS]) else len(self._ids)
-        item = int.from_bytes(string[1:], "big") - 2**63
+        item = id_in(string[1:])
         return int(self._ids.searchsorted(item, "right" if after else "left"))

@@ -101,7 +101,7 @@ class Findings:
         elif not key or (checksum := sealed_checksum(self.file, record)) is None:
             return False
         elif key.startswith(records.NAME) and len(key) == 9:
-            item = int.from_bytes(key[1:], "big") - (1 << 63)
+            item = records.id_in(key[1:])
             self._names += _ROW.pack(item, offset, size, checksum, trust, 0, 0)
         elif key != records.HEADER:
             self._others.setdefault(key, []).append((trust, checksum, record))

@@ -12,12 +12,15 @@ from rtree_engine._recovery.choice import choose
 from rtree_engine._recovery.findings import Findings, Table, Trust
 from rtree_engine._recovery.id_map import IdMap
 from rtree_engine._recovery.names import Names
+from rtree_engine._recovery.payloads import SalvagedPayloads
 from rtree_engine._recovery.raw_file import Record
 from rtree_engine._recovery.settings import Settings
 from rtree_engine._storage import records
 from rtree_engine._storage.folder import Folder
 from rtree_engine._storage.header import Header
 from rtree_engine._tree.bulk import Contents, bulk_load, spill
+from rtree_engine._values.load import GivenValues
+from rtree_engine._values.names import require_distinct
 
 #: Stored clusters name the revision they describe. None can have this one.
 _REVISION_IF_UNKNOWN = 1 << 48
@@ -34,7 +37,7 @@ class Recovery:
     doubtful: NDArray[np.int64]
     """Items saved from pages that may be out of date: they may since have changed or gone."""
     incomplete: NDArray[np.int64]
-    """Items saved that may lack their name, or some attributes."""
+    """Items saved that may lack their name, their payload, or some attributes."""
     notes: list[str]
     """A sentence for each other thing that is lost or uncertain."""
 
@@ -47,6 +50,7 @@ def rebuild(
     ids = np.concatenate([entries["id"] for _, entries in choice.parts])
     names = Names(findings, ids, id_map, choice.is_torn)
     attributes = Attributes(findings, pages, ids)
+    payloads = SalvagedPayloads(findings, pages, ids)
     metadata = list(findings.others(records.METADATA))
     notes = [*findings.notes, *_notes(findings, len(ids), len(choice.lost), metadata)]
     if attributes.are_nameless:
@@ -56,18 +60,31 @@ def rebuild(
         notes.insert(
             0, "The index was torn, most likely by a killed write, of which part may remain."
         )
-    doubtful = np.unique(np.concatenate([choice.doubtful, names.doubtful, attributes.doubtful]))
-    incomplete = np.union1d(names.lost, attributes.incomplete)
+    old, header = findings.header(), Header.empty(settings.dim, settings.node_capacity)
+    if any(found.unique_names for _, found in findings.headers):
+        try:
+            require_distinct(names)
+            header.unique_names = True
+        except ValueError:
+            notes.append("Two of the items saved have one name, so names are no longer unique.")
+    doubtful = _union(choice.doubtful, names.doubtful, attributes.doubtful, payloads.doubtful)
+    incomplete = _union(names.lost, attributes.incomplete, payloads.incomplete)
     report = Recovery(len(ids), choice.lost, doubtful, incomplete, notes)
 
-    old, header = findings.header(), Header.empty(settings.dim, settings.node_capacity)
     changed = bool(findings.is_damaged or is_torn)
     header.revision = old.revision + changed if old else _REVISION_IF_UNKNOWN
     runs = (run for source, entries in choice.parts for run in source.vectors(entries))
     vectors = spill(folder, runs, len(ids), settings.dim)
     values = ((record.key, findings.value(record)) for _, record in metadata)
-    bulk_load(folder, header, Contents(vectors, ids, names, values, attributes.columns), progress)
+    given = GivenValues(attributes.columns, attributes.declared)
+    bulk_load(
+        folder, header, Contents(vectors, ids, names, values, given, payloads.saved), progress
+    )
     return report
+
+
+def _union(*ids: Table) -> Table:
+    return np.unique(np.concatenate(ids))
 
 
 def _notes(
@@ -76,8 +93,8 @@ def _notes(
     header = findings.header()
     if header is None:
         yield (
-            "The newest header is lost, and with it the counts: more items, names, attributes and "
-            "metadata may be lost than can be listed."
+            "The newest header is lost, and with it the counts: more items, names, attributes, "
+            "payloads and metadata may be lost than can be listed."
         )
     else:
         if (unknown := header.items - saved - lost) > 0:

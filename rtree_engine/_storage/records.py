@@ -13,8 +13,17 @@ NAME = b"n"
 PAGE = b"p"
 
 
+def id_bytes(item: int) -> bytes:
+    """Ids are stored plus 2^63, so that they sort as bytes."""
+    return (item + (1 << 63)).to_bytes(8, "big")
+
+
+def id_in(data: bytes) -> int:
+    return int.from_bytes(data, "big") - (1 << 63)
+
+
 def name_key(item: int) -> bytes:
-    return NAME + (item + (1 << 63)).to_bytes(8, "big")
+    return NAME + id_bytes(item)
 
 
 def encode_text(text: str) -> bytes:

@@ -2,8 +2,8 @@
 
 import tempfile
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 from zlib import crc32
 
@@ -21,9 +21,9 @@ from rtree_engine._tree.coding import CodePacker
 from rtree_engine._tree.pack import Packer
 from rtree_engine._tree.partition import order_rows, widest_axis
 from rtree_engine._tree.plan import Plan
-from rtree_engine._values.column import Column
 from rtree_engine._values.entries import NO_SLOT
 from rtree_engine._values.load import GivenValues, StoredValues, load_tree
+from rtree_engine._values.payloads import Payloads
 
 Rows = NDArray[np.integer[Any]]
 
@@ -38,9 +38,10 @@ class Contents:
 
     vectors: NDArray[Any]
     ids: NDArray[np.int64]
-    names: Iterable[str] | None
+    names: Iterable[str]
     metadata: Iterable[tuple[bytes, bytes]]
-    attributes: Mapping[str, Column] | StoredValues = field(default_factory=dict)
+    attributes: GivenValues | StoredValues
+    payloads: Payloads
 
 
 def blocks(count: int, dim: int) -> Iterator[slice]:
@@ -70,8 +71,7 @@ def bulk_load(
     count = len(ids)
     report = progress or (lambda done, total: None)
     report(0, count)
-    given = contents.attributes
-    attributes = given if isinstance(given, StoredValues) else GivenValues(given)
+    attributes = contents.attributes
     slots = np.full(count if attributes.catalog.tags else 0, NO_SLOT, np.uint32)
     with scratch_file(folder) as file:
 
@@ -110,7 +110,7 @@ def bulk_load(
         packer.close_vector_page()
 
         hashes = array("I")
-        for row, name in enumerate(contents.names or ()):
+        for row, name in enumerate(contents.names):
             if name:
                 encoded = records.encode_text(name)
                 put_record(records.name_key(int(ids[row])), encoded)
@@ -118,7 +118,8 @@ def bulk_load(
                 values[row] |= NAMED
         header.names = len(hashes)
         strings = attributes.strings(ids, slots) if len(slots) else ()
-        load_tree(header, file.put, attributes.catalog, strings, ids[values >= NAMED], hashes)
+        named = ids[values >= NAMED]
+        load_tree(header, file.put, attributes.catalog, strings, named, hashes, contents.payloads)
         if not (ids[1:] > ids[:-1]).all():
             ascending = np.argsort(ids)
             ids, values = ids[ascending], values[ascending]

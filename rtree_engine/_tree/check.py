@@ -197,7 +197,7 @@ class _Checker:
             len(self.reached) == self.header.pages,
             f"the header counts {self.header.pages} pages, not {len(self.reached)} (T6)",
         )
-        for key in (records.HEADER, records.BASIS):
+        for key in (records.HEADER, records.BASIS, *snapshot.keys(records.CHANGE_LOG)):
             snapshot.record(key)
         names, metadata = snapshot.keys(records.NAME), snapshot.keys(records.METADATA)
         named = _joined(self.mapped_values, np.uint32) >= NAMED

@@ -18,11 +18,15 @@ from rtree_engine._values.catalog import catalog_of
 from rtree_engine._values.column import holders_of
 from rtree_engine._values.entries import CATALOG, CATALOG_COPY, NO_SLOT
 from rtree_engine._values.names import name_strings
+from rtree_engine._values.payloads import add_stored_strings, decoded
 from rtree_engine._values.rows import read_rows
 from rtree_engine._values.seek import read_page
 from rtree_engine._values.strings import Strings
 
-_SECTIONS = ("catalog", "rows", "postings", "list of names", "copy of the catalog")
+_SECTIONS = (
+    *("catalog", "rows", "postings", "list of names", "copy of the catalog"),
+    *("list of payloads", "payloads"),
+)
 _BLOCK = 1024
 
 
@@ -68,7 +72,7 @@ class ValueChecker:
         """Once the pages have been read: test them against these items, which are all there are."""
         for strings in self._called_for(ids):
             strings.sort()
-            for text in map(strings.__getitem__, range(len(strings))):
+            for text in strings:
                 self._excess[text[0]] -= hash(text) + (1 << 64)
         for section, excess in sorted(self._excess.items()):
             part = _SECTIONS[section] if section < len(_SECTIONS) else "last strings"
@@ -86,6 +90,18 @@ class ValueChecker:
                 yield name_strings(named, (reader.snapshot.record(key) or b"" for key in keys))
             if catalog.tags:
                 yield self._attributes(block)
+        if reader.header.payloads:
+            yield from self._payloads(ids)
+
+    def _payloads(self, ids: NDArray[np.int64]) -> Iterator[Strings]:
+        count, counted = 0, self._reader.header.payloads
+        for item in map(int, ids):
+            strings = Strings()
+            if encoded := add_stored_strings(strings, self._reader, item):
+                decoded(encoded)
+                count += 1
+                yield strings
+        self._checker.expect(count == counted, f"the header counts {counted} payloads, not {count}")
 
     def _attributes(self, ids: NDArray[np.int64]) -> Strings:
         reader, strings = self._reader, Strings()

@@ -11,6 +11,7 @@ from rtree_engine._tree import locate
 from rtree_engine._tree.bulk import Contents, blocks, bulk_load, spill
 from rtree_engine._tree.update import names_of
 from rtree_engine._values.load import StoredValues
+from rtree_engine._values.payloads import stored_payloads
 from rtree_engine.errors import CorruptIndexError
 
 
@@ -20,6 +21,7 @@ def rewrite(folder: Folder, reader: Reader, progress: Progress | None) -> int:
     old, snapshot = reader.header, reader.snapshot
     header = Header.empty(old.dim, max(old.capacities))
     header.commit, header.revision = old.commit + 1, old.revision
+    header.unique_names = old.unique_names
 
     ids = np.empty(old.items, np.int64)
     for block in blocks(old.items, old.dim):
@@ -45,6 +47,7 @@ def rewrite(folder: Folder, reader: Reader, progress: Progress | None) -> int:
         (name for block in blocks(old.items, 64) for name in names_of(reader, ids[block])),
         ((key, value_of(key)) for key in keys),
         StoredValues(reader),
+        stored_payloads(reader, ids),
     )
     bulk_load(folder, header, contents, progress)
     folder.replace()

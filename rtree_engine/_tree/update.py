@@ -1,4 +1,4 @@
-"""Whole writes on a draft: items together with their names, attributes and keys."""
+"""Whole writes on a draft: items together with their names, attributes, payloads and keys."""
 
 from collections.abc import Mapping, Sequence
 
@@ -16,7 +16,8 @@ from rtree_engine._tree.delete import delete_items
 from rtree_engine._tree.insert import insert_items
 from rtree_engine._tree.inspect import read_id_page
 from rtree_engine._values.column import Column
-from rtree_engine._values.names import change_names, find, upgrade
+from rtree_engine._values.names import change_names, find, require_unused, upgrade
+from rtree_engine._values.payloads import add_payloads, forget_payloads
 from rtree_engine._values.rewrite import ADDED, REMOVED
 from rtree_engine.errors import CorruptIndexError
 
@@ -63,6 +64,13 @@ def fresh_ids(reader: Reader, count: int) -> NDArray[np.int64]:
 
 
 def remove(draft: Draft, reader: Reader, ids: NDArray[np.int64]) -> int:
+    if reader.header.payloads:
+        forget_payloads(reader, ids)
+    return _take_out(draft, reader, ids)
+
+
+def _take_out(draft: Draft, reader: Reader, ids: NDArray[np.int64]) -> int:
+    """Remove all but the items' payloads, which need not move if the items are to come back."""
     attributes.forget(reader, ids)
     removed, named = delete_items(reader, ids)
     draft.header.revision += removed > 0
@@ -79,9 +87,12 @@ def add(
     ids: NDArray[np.int64],
     names: Sequence[str],
     columns: Mapping[str, Column],
+    payloads: Sequence[bytes | None] | None = None,
 ) -> None:
     """Add items whose ids are absent."""
     header = draft.header
+    if header.unique_names:
+        require_unused(reader, names)
     total = header.items + len(ids)
     if total > MAX_ITEMS:
         raise ValueError(f"an index holds at most {MAX_ITEMS:,} items")
@@ -99,6 +110,8 @@ def add(
     change_names(reader, list(named), named.values(), ADDED)
     if columns:
         attributes.assign(reader, ids, columns)
+    if payloads is not None:
+        add_payloads(reader, ids, payloads)
 
 
 def replace(
@@ -108,15 +121,16 @@ def replace(
     ids: NDArray[np.int64],
     names: Sequence[str] | None,
     columns: Mapping[str, Column],
+    payloads: Sequence[bytes | None] | None,
 ) -> None:
     """Add items, which keep from those that they replace whatever is not given."""
-    if columns:
-        attributes.declare(reader, columns)  # while the old values still fix the types
-    kept = attributes.stored(reader, ids)
+    columns = attributes.updated(reader, ids, columns)  # while the old values still fix the types
     if names is None:
         names = names_of(reader, ids, absent_ok=True)
-    remove(draft, reader, ids)
-    add(draft, reader, vectors, ids, names, {**kept, **columns})
+    if payloads is not None:
+        forget_payloads(reader, ids)
+    _take_out(draft, reader, ids)
+    add(draft, reader, vectors, ids, names, columns, payloads)
 
 
 def set_attributes(
@@ -125,6 +139,11 @@ def set_attributes(
     require_present(reader, ids)
     attributes.assign(reader, ids, columns)
     draft.header.revision += len(ids) > 0 and len(columns) > 0
+
+
+def drop_attribute(draft: Draft, reader: Reader, name: str) -> None:
+    attributes.drop(reader, name)
+    draft.header.revision += 1
 
 
 def ids_named(reader: Reader, names: Sequence[str]) -> NDArray[np.int64]:
@@ -149,7 +168,7 @@ def _refit(draft: Draft, reader: Reader, coming: NDArray[np.float32]) -> None:
     ids = locate.ids_at(reader, np.arange(1, header.items + 1))
     vectors, names = locate.vectors_of(reader, ids), names_of(reader, ids)
     columns = attributes.stored(reader, ids)
-    remove(draft, reader, ids)
+    _take_out(draft, reader, ids)
     sample = np.concatenate([vectors, coming[sample_rows(*coming.shape)]])
     draft.records[records.BASIS] = header.set_space(
         KeySpace.fit(sample, header.key_dim), len(sample)

@@ -1,1 +1,1 @@
-"""The value tree: items' attributes, by id and by value, and the index of their names."""
+"""The value tree: items' attributes, by id and by value, the index of names, and payloads."""

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from rtree_engine._storage.records import decode_text
 from rtree_engine._values.entries import (
     BOOLEAN,
-    EMPTY,
     FLOAT,
     INTEGER,
     LIST,
@@ -57,13 +56,16 @@ EARLIEST, LATEST = microseconds(datetime.min), microseconds(datetime.max)
 class Column:
     """A number's word sorts as the number does. The word of a text or list is its place in `texts`.
 
-    Words mean nothing where `present` is false.
+    Words mean nothing where `present` is false. Where `given` is false, an item keeps its value.
+    A text that is `bracketed` came as one item's list of one, and is a list if it must be.
     """
 
     kind: int
     present: NDArray[np.bool_]
     words: NDArray[np.uint64]
     texts: list[bytes]
+    given: NDArray[np.bool_] | None = None
+    bracketed: bool = False
 
     @classmethod
     def unset(cls, kind: int, count: int) -> Self:
@@ -80,7 +82,16 @@ class Column:
         return len(self.present)
 
     def take(self, rows: slice | NDArray[Any]) -> Self:
-        return replace(self, present=self.present[rows], words=self.words[rows])
+        given = None if self.given is None else self.given[rows]
+        return replace(self, present=self.present[rows], words=self.words[rows], given=given)
+
+    def over(self, old: Self) -> Self:
+        """With the old values, which are of the same kind, where none are given."""
+        if self.given is None:
+            return self
+        present = np.where(self.given, self.present, old.present)
+        words = np.where(self.given, self.words, old.words + np.uint64(len(self.texts)))
+        return type(self)(self.kind, present, words, self.texts + old.texts)
 
     def numbers(self) -> NDArray[Any]:
         if self.kind != FLOAT:
@@ -107,21 +118,34 @@ class Column:
         found: list[Any] = (numbers != 0 if self.kind == BOOLEAN else numbers).tolist()
         return [each.replace(tzinfo=UTC) for each in found] if self.kind == UTC_TIMESTAMP else found
 
+    def unfit(self, kind: int) -> NDArray[np.bool_]:
+        """The values that an attribute of this kind cannot hold exactly."""
+        if TYPE_NAMES[self.kind] == TYPE_NAMES[kind] or (self.bracketed and kind == LIST):
+            return np.zeros(len(self), bool)
+        if {self.kind, kind} != {INTEGER, FLOAT}:
+            return self.present
+        numbers, cast = self.numbers(), self._cast(kind)
+        with np.errstate(invalid="ignore"):
+            wrong: NDArray[np.bool_] = (cast.astype(numbers.dtype) != numbers) | (cast != numbers)
+        return self.present & (wrong | ((cast if kind == FLOAT else numbers) >= 2.0**63))
+
+    def _cast(self, kind: int) -> NDArray[Any]:
+        with np.errstate(invalid="ignore"):
+            return self.numbers().astype(np.float64 if kind == FLOAT else np.int64)
+
     def converted(self, kind: int, name: str) -> Self:
         """The same values for the attribute `name`, which is of this kind."""
-        if self.kind == EMPTY or TYPE_NAMES[self.kind] == TYPE_NAMES[kind]:
-            return replace(self, kind=kind)
-        wrong = self.present
+        if self.kind == kind:
+            return self
+        if self.unfit(kind).any():
+            raise TypeError(self.refusal(kind, name))
         if {self.kind, kind} == {INTEGER, FLOAT}:
-            numbers = self.numbers()
-            with np.errstate(invalid="ignore"):
-                cast = numbers.astype(np.float64 if kind == FLOAT else np.int64)
-                wrong = self.present & ((cast.astype(numbers.dtype) != numbers) | (cast != numbers))
-            wrong |= self.present & ((cast if kind == FLOAT else numbers) >= 2.0**63)
-            if not wrong.any():
-                return self.of_numbers(kind, self.present, cast)
-        row = int(wrong.argmax())
-        raise TypeError(
+            return replace(self.of_numbers(kind, self.present, self._cast(kind)), given=self.given)
+        return replace(self, kind=kind)
+
+    def refusal(self, kind: int, name: str) -> str:
+        row = int(self.unfit(kind).argmax())
+        return (
             f"the attribute {name!r} holds {HOLDINGS[kind]}, and cannot take "
             f"{self.take(slice(row, row + 1)).values()[0]!r:.60} at row {row}"
         )

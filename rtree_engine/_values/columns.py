@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence, Sized
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
 from itertools import islice
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, get_args, get_origin
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +21,7 @@ from rtree_engine._values.column import (
     HOLDINGS,
     LATEST,
     SEPARATOR,
+    TYPE_NAMES,
     Column,
     microseconds,
 )
@@ -35,6 +38,10 @@ from rtree_engine._values.entries import (
 
 #: A mapping from names to columns, a data frame, or a mapping for each item.
 Attributes = Any
+#: Python types, or their names in `attribute_types`, by attribute.
+AttributeTypes = Mapping[str, Any] | None
+#: What stands for text.
+Text = str | os.PathLike | UUID  # type: ignore[type-arg]
 
 MAX_NAME_BYTES = 256
 MAX_TEXT_BYTES = 1 << 20
@@ -44,7 +51,7 @@ _KINDS_BY_TYPE: list[tuple[Any, int]] = [
     (np.timedelta64, -1),
     (Integral, INTEGER),
     (Real | Decimal, FLOAT),
-    (str | os.PathLike, TEXT),
+    (Text, TEXT),
     (date | np.datetime64, TIMESTAMP),
     (list | tuple | set | frozenset | np.ndarray, LIST),
 ]
@@ -58,28 +65,70 @@ def kind_of(cls: Any) -> int:
     return next((kind for types, kind in _KINDS_BY_TYPE if issubclass(cls, types)), -1)
 
 
-def columns_of(attributes: Attributes, count: int) -> dict[str, Column]:
-    columns = {}
-    for name, values in () if attributes is None else _named_columns(attributes):
-        if not isinstance(name, str):
-            raise TypeError(f"an attribute's name must be a str, not {name!r:.60}")
-        if not 0 < len(encode_text(name)) <= MAX_NAME_BYTES:
-            raise ValueError(f"the attribute name {name!r:.60} must be 1 to {MAX_NAME_BYTES} bytes")
-        column = column_of(values, f"the attribute {name!r}", count)
-        if len(column) != count:
-            raise ValueError(
-                f"the attribute {name!r} has {len(column):,} values for {count:,} items"
+def text_of(value: Any) -> str:
+    return str(value) if isinstance(value, UUID) else os.fsdecode(value)
+
+
+def _attribute_name(name: object) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"an attribute's name must be a str, not {name!r:.60}")
+    if not 0 < len(encode_text(name)) <= MAX_NAME_BYTES:
+        raise ValueError(f"the attribute name {name!r:.60} must be 1 to {MAX_NAME_BYTES} bytes")
+    return str(name)
+
+
+def declared_kinds(types: AttributeTypes) -> dict[str, int]:
+    if not isinstance(types, Mapping | None):
+        raise TypeError(f"attribute_types must map names to types, not be {types!r:.60}")
+    kinds = {}
+    for name, given in (types or {}).items():
+        cls = get_origin(given) if get_args(given) in ((str,), (UUID,)) else given
+        if isinstance(given, str) and given in TYPE_NAMES:
+            kinds[_attribute_name(name)] = TYPE_NAMES.index(given)
+        elif isinstance(cls, type) and kind_of(cls) > EMPTY:
+            kinds[_attribute_name(name)] = kind_of(cls)
+        else:
+            raise TypeError(
+                f"attribute_types has {given!r:.60} for {name!r:.60}: the types are int, float, "
+                "bool, str, datetime and list"
             )
-        columns[str(name)] = column
+    return kinds
+
+
+def columns_of(attributes: Attributes, count: int) -> dict[str, Column]:
+    if isinstance(attributes, list | tuple):
+        return _of_mappings(attributes, count)
+    columns = {}
+    for key, values in () if attributes is None else _named_columns(attributes):
+        name = _attribute_name(key)
+        what = f"the attribute {name!r}"
+        if count == 1 and isinstance(values, list | tuple | set | frozenset) and _are_texts(values):
+            column = _of_objects(list(values) if len(values) == 1 else [values], what)
+            columns[name] = replace(column, bracketed=True)
+            continue
+        column = columns[name] = column_of(values, what, count)
+        if len(column) != count:
+            raise ValueError(f"{what} has {len(column):,} values for {count:,} items")
+    return columns
+
+
+def _of_mappings(rows: Sequence[Any], count: int) -> dict[str, Column]:
+    """Each item is given only the attributes that its own mapping names."""
+    for number, row in enumerate(rows):
+        if not isinstance(row, Mapping | None):
+            raise TypeError(f"attributes at row {number} must be a mapping, not {row!r:.60}")
+    if any(rows) and len(rows) != count:
+        raise ValueError(f"attributes has {len(rows):,} mappings for {count:,} items")
+    rows, columns = [row or {} for row in rows], {}
+    for name in map(_attribute_name, dict.fromkeys(key for row in rows for key in row)):
+        column = _of_objects([row.get(name) for row in rows], f"the attribute {name!r}")
+        columns[name] = replace(column, given=np.array([name in row for row in rows]))
     return columns
 
 
 def _named_columns(attributes: Attributes) -> Iterable[tuple[object, Any]]:
     if isinstance(attributes, Mapping):
         return attributes.items()
-    if isinstance(attributes, list | tuple) and all(isinstance(x, Mapping) for x in attributes):
-        keys = dict.fromkeys(key for row in attributes for key in row)
-        return ((key, [row.get(key) for row in attributes]) for key in keys)
     if isinstance(attributes, np.ndarray):
         names = attributes.dtype.names
     else:
@@ -190,7 +239,7 @@ def _of_texts(values: list[Any], present: NDArray[np.bool_], kind: int, what: st
         values = [_encoded_list(value, what, row) for row, value in enumerate(values)]
     places = {value: place for place, value in enumerate(dict.fromkeys(values))}
     words = np.fromiter(map(places.__getitem__, values), np.uint64, len(values))
-    texts = list(places) if kind == LIST else [encode_text(os.fsdecode(text)) for text in places]
+    texts = list(places) if kind == LIST else [encode_text(text_of(text)) for text in places]
     if max(map(len, texts)) > MAX_TEXT_BYTES:
         long = np.array([len(text) > MAX_TEXT_BYTES for text in texts])[words]
         row = (long & present).argmax()
@@ -199,8 +248,13 @@ def _of_texts(values: list[Any], present: NDArray[np.bool_], kind: int, what: st
 
 
 def _encoded_list(members: Sequence[Any], what: str, row: int) -> bytes:
-    if getattr(members, "ndim", 1) != 1 or not all(isinstance(text, str) for text in members):
+    if getattr(members, "ndim", 1) != 1 or not _are_texts(members):
         raise TypeError(f"{what} has {members!r:.60} at row {row}: a list may hold only text")
+    texts = list(map(text_of, members))
     if isinstance(members, set | frozenset):
-        members = sorted(members)
-    return SEPARATOR.join(map(encode_text, members)) if len(members) else EMPTY_LIST
+        texts.sort()
+    return SEPARATOR.join(map(encode_text, texts)) if texts else EMPTY_LIST
+
+
+def _are_texts(values: Iterable[object]) -> bool:
+    return all(isinstance(value, Text) for value in values)

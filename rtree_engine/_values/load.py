@@ -10,6 +10,7 @@ from rtree_engine._storage.reader import Reader
 from rtree_engine._values import entries
 from rtree_engine._values.catalog import Catalog, catalog_of
 from rtree_engine._values.column import Column, holders_of
+from rtree_engine._values.payloads import Payloads
 from rtree_engine._values.rewrite import Loader
 from rtree_engine._values.seek import rank_of, strings_between
 from rtree_engine._values.strings import Strings
@@ -28,8 +29,8 @@ def _blocks(start: int, stop: int, step: int = _BLOCK) -> Iterator[slice]:
 class GivenValues:
     """The attributes of the items to be loaded. Columns, ids and slots all go by row."""
 
-    def __init__(self, columns: Mapping[str, Column]) -> None:
-        self.catalog, self._columns = Catalog({}).admit(columns, lambda tag: False)
+    def __init__(self, columns: Mapping[str, Column], declared: Mapping[str, int]) -> None:
+        self.catalog, self._columns = Catalog.declaring(declared).admit(columns, lambda tag: False)
 
     def holders(self, ids: Ids) -> NDArray[np.bool_]:
         """Which items have a value."""
@@ -38,7 +39,7 @@ class GivenValues:
     def strings(self, ids: Ids, slots: Slots) -> Iterator[Strings]:
         """The rows and postings, in order. An item that has no value has NO_SLOT."""
         by_id = np.argsort(ids, kind="stable")
-        for block in _blocks(0, len(ids), max(1, _BLOCK // len(self._columns))):
+        for block in _blocks(0, len(ids), max(1, _BLOCK // len(self.catalog.tags))):
             rows, strings = by_id[block], Strings()
             taken = {tag: column.take(rows) for tag, column in self._columns.items()}
             entries.add_rows(strings, ids[rows], slots[rows], taken)
@@ -95,6 +96,7 @@ def load_tree(
     values: Iterable[Strings],
     named_ids: Ids,
     name_hashes: Sequence[int],
+    payloads: Payloads,
 ) -> None:
     loader = Loader(header, put)
     loader.add(catalog.add_strings(Strings(), entries.CATALOG))
@@ -107,4 +109,7 @@ def load_tree(
         entries.add_names(strings, named_ids[by_hash[block]], hashes[by_hash[block]])
         loader.add(strings)
     loader.add(catalog.add_strings(Strings(), entries.CATALOG_COPY))
+    for strings in payloads.strings():
+        loader.add(strings)
+    header.payloads = header.next_payload = len(payloads.ids)
     loader.finish()

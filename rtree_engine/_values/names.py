@@ -31,13 +31,35 @@ def change_names(reader: Reader, ids: Sequence[int], encoded: Iterable[bytes], m
         apply_changes(reader, name_strings(np.array(ids, np.int64), encoded, mark))
 
 
-def upgrade(reader: Reader) -> None:
-    """Make the reader's draft one of format 2, in which the tree lists every name."""
+def upgrade(reader: Reader, version: int = 2) -> None:
+    """Make the reader's draft of at least this format. From 2 on, the tree lists every name."""
     if reader.header.version == 1:
         strings = Strings()
         add_names(strings, *_scanned(reader))
         apply_changes(reader, strings)
-        reader.header.version = 2
+    reader.header.version = max(reader.header.version, version)
+
+
+def has_name(reader: Reader, name: str) -> bool:
+    return bool(_owners(reader, records.encode_text(name), _FEW))
+
+
+def require_distinct(names: Iterable[str]) -> None:
+    """Empty names are no names, and may repeat."""
+    rows: dict[str, int] = {}
+    for row, name in enumerate(names):
+        if name and rows.setdefault(name, row) != row:
+            raise ValueError(f"names has {name!r:.300} twice, at row {rows[name]} and row {row}")
+
+
+def require_unused(reader: Reader, names: Sequence[str]) -> None:
+    require_distinct(names)
+    for row, name in enumerate(names):
+        if name and (owners := _owners(reader, records.encode_text(name), _FEW)):
+            raise ValueError(
+                f"names has {name!r:.300} at row {row}, which item {owners[0]} has already, and "
+                "this index's names are unique"
+            )
 
 
 def find(reader: Reader, names: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
@@ -62,16 +84,12 @@ def _owners(reader: Reader, name: bytes, most: int) -> list[int]:
 def _listed(reader: Reader, hashed: int, most: int) -> list[int]:
     if reader.header.version > 1:
         prefix = bytes([NAMES]) + hashed.to_bytes(4, "big")
-        return [_id_in(text[5:13]) for text in strings_with(reader, prefix, most)]
+        return [records.id_in(text[5:13]) for text in strings_with(reader, prefix, most)]
     ids, hashes = _scanned(reader)
     start = int(hashes.searchsorted(np.uint32(hashed)))
     rows = slice(start, start + most)
     found: list[int] = ids[rows][hashes[rows] == hashed].tolist()
     return found
-
-
-def _id_in(data: bytes) -> int:
-    return int.from_bytes(data, "big") - (1 << 63)
 
 
 def _scanned(reader: Reader) -> tuple[NDArray[np.int64], NDArray[np.uint32]]:
@@ -82,7 +100,7 @@ def _scanned(reader: Reader) -> tuple[NDArray[np.int64], NDArray[np.uint32]]:
     kept = catalog.scanned_names
     if kept is None or kept[0] is not state:
         keys = snapshot.keys(records.NAME)
-        ids = np.array([_id_in(key[1:9]) for key in keys], np.int64)
+        ids = np.array([records.id_in(key[1:9]) for key in keys], np.int64)
         hashes = np.array([crc32(snapshot.record(key) or b"") for key in keys], np.uint32)
         order = np.argsort(hashes, kind="stable")
         kept = catalog.scanned_names = state, ids[order], hashes[order]

@@ -16,6 +16,7 @@ from rtree_engine._storage.page cimport (
 )
 from rtree_engine._storage.reader cimport Reader
 from rtree_engine._storage.snapshot cimport Draft
+from rtree_engine._values.entries cimport PAYLOAD_PARTS
 from rtree_engine._values.seek cimport copy_string, strings_below, unpack, value_page
 from rtree_engine._values.strings cimport Span, Strings, compare
 
@@ -88,15 +89,20 @@ cdef class Writer:
         raise NotImplementedError
 
     cdef int pack(self, Strings strings, int level, bytes low, Strings above) except -1:
-        """Write the strings as evenly filled pages, and add their separators to `above`."""
+        """Write the strings as pages, and add their separators to `above`.
+
+        Pages are filled evenly, to leave room in each, except that those of payloads are filled to
+        the brim, because nothing is ever put between two payloads.
+        """
         cdef size_t i, stop, start = 0, count = strings.count(), pages = 0
         cdef int shared = 0, length
         cdef Span* span
+        cdef bint brimful = count and not level and strings.text(count - 1)[0] == PAYLOAD_PARTS
         while start < count:
             start, pages = fitting(strings, start, count, level, &shared), pages + 1
         start = 0
         while start < count:
-            stop = start + (count - start + pages - 1) // pages
+            stop = count if brimful else start + (count - start + pages - 1) // pages
             if start or pages > 1:
                 stop = fitting(strings, start, stop, level, &shared)
             length = strings.length(start)

@@ -5,7 +5,8 @@ Invariants:
 V1. Each page's strings ascend. Those under a child are at least its separator, and are below the
     next one. A page's first separator is never looked at.
 V2. All leaves are at one depth, no page is empty, and an inner entry counts the strings under it.
-V3. The strings are exactly those that the catalog, the items' values and their names call for.
+V3. The strings are exactly those that the catalog and the items' values, names and payloads call
+    for.
 """
 
 from libc.stdint cimport uint16_t, uint64_t
@@ -157,18 +158,23 @@ def strings_between(Reader reader not None, int64_t start, int64_t stop):
     return found
 
 
-def strings_with(Reader reader not None, bytes prefix not None, int64_t most):
-    """A list of the first strings that begin with the prefix."""
+def strings_with(Reader reader not None, bytes prefix not None, int64_t most, *,
+                 bint scanning=False):
+    """A list of the first strings that begin with the prefix. A scan spares the pool's pages."""
     cdef uint8_t[MAX_STRING] text
     cdef int length, shared = len(prefix)
     cdef Spot spot
-    seek(reader, prefix + bytes(8), shared, &spot)
     found = []
-    while len(found) < most:
-        length = read_next(reader, &spot, text)
-        if length < shared or memcmp(text, <char*>prefix, shared):
-            break
-        found.append(text[:length])
+    reader.scanning, scanning = scanning, reader.scanning
+    try:
+        seek(reader, prefix + bytes(8), shared, &spot)
+        while len(found) < most:
+            length = read_next(reader, &spot, text)
+            if length < shared or memcmp(text, <char*>prefix, shared):
+                break
+            found.append(text[:length])
+    finally:
+        reader.scanning = scanning
     return found
 
 

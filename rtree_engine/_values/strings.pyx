@@ -19,6 +19,9 @@ cdef class Strings:
             raise IndexError(index)
         return self.text(index)[:self.length(index)]
 
+    def __iter__(self):
+        return iter([self[index] for index in range(self.spans.size)])
+
     def append(self, bytes text not None):
         self.add(text, len(text))
 

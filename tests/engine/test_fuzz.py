@@ -72,6 +72,10 @@ def exercise(index, vectors):
     operations += [
         lambda: (index.get(ids[50:]), index.names(ids[50:]), index.ranks_of(ids[50:])),
         lambda: (index.attributes(ids[50:]), index.find(NAMES[50:99])),
+        lambda: (index.payloads(ids[50:]), NAMES[60] in index),
+        lambda: index.set_attributes(ids[50:60], [{"count": 0.5}, {"tags": ["a"]}] * 5),
+        lambda: (index.delete(where=Attr("year") == 1999), index.drop_attribute("taken")),
+        lambda: index.upsert(vectors[60:70], ids[60:70], payloads=[None, bytes(999)] * 5),
         lambda: index.set_attributes(ids[50:70], {"year": 1, "folder": None, "new": 0.5}),
         lambda: (index.upsert(vectors[:9], names=NAMES[:9]), index.delete(names=NAMES[5:15])),
         lambda: list(index.neighbors(vectors[0], metric="cosine")),
@@ -99,7 +103,11 @@ def test_damaged_pages_never_crash_or_loop(build, tmp_path, dim, capacity):
     rng = np.random.default_rng([SEED, dim])
     vectors = rng.random((700 if dim < 3 else 250, dim), np.float32)
     names = NAMES[: len(vectors)]
-    with build(vectors, names=names, node_capacity=capacity) as sound:
+    payloads = values.random_payloads(rng, len(vectors))
+    options = {"attribute_types": {"score": float}, "unique_names": True, "node_capacity": capacity}
+    with build(
+        vectors, names=names, attributes={"count": 1}, payloads=payloads, **options
+    ) as sound:
         sound.set_attributes(range(150), values.random_columns(rng, 150, values.CHOICES))
         sound.delete(range(10, 40))
     noticed = 0

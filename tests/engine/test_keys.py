@@ -1,10 +1,13 @@
 """Finding, replacing and removing items by name."""
 
 from pathlib import Path
+from uuid import UUID
 from zlib import crc32
 
 import numpy as np
 import pytest
+
+from rtree_engine import Attr, Ball, IdIn, Index, recover
 
 COLLIDING = ["plumless", "buckeroo"]
 
@@ -46,6 +49,9 @@ def test_upsert_and_delete_by_name(build):
         (lambda: index.upsert(np.ones(4), names=[""]), ValueError, "empty"),
         (lambda: index.upsert(np.ones(4)), TypeError, "ids or names"),
         (lambda: index.delete(), TypeError, "ids or names"),
+        (lambda: index.delete([5], where=IdIn([5])), TypeError, "or else where"),
+        (lambda: index.delete(where="n > 1"), TypeError, "must be a region"),
+        (lambda: index.delete(where=Attr("m") != 1), ValueError, "no attribute 'm'"),
         (lambda: index.delete([5], names=["new"]), TypeError, "ids or names"),
     ]:
         with pytest.raises(error, match=message):
@@ -63,3 +69,53 @@ def test_a_name_costs_a_path_of_pages(build):
         index.upsert([0.5], names=["doc-7"])
         index.delete(names=["doc-8"])
         assert index.stats.page_reads - before < 20 and index.stats.page_writes < 20
+
+
+def test_in_takes_an_id_or_a_name(build):
+    index = build(np.eye(5), names=["a", "twin", "twin", "", COLLIDING[0]])
+    with index.session() as session:
+        for view in (index, session):
+            assert all(key in view for key in ("a", "twin", Path("a"), np.str_("a"), 3, np.int8(0)))
+            assert not any(key in view for key in ("", "3", b"a", COLLIDING[1], "a" * 10**5, 1.0))
+
+
+def test_a_uuid_stands_for_its_text(build):
+    one, two = UUID(int=1), UUID(int=2)
+    index = build(np.eye(2), names=[one, two], attributes={"of": [two, "x"], "all": [{one}, []]})
+    assert index.names([0]) == [str(one)] and one in index and index.find(two).tolist() == [1]
+    assert index.attributes(0) == {"of": [str(two)], "all": [[str(one)]]}
+    assert index.select(Attr("of").isin([two]) & Attr("all").has(one)).tolist() == [0]
+    assert index.upsert([1, 1], names=two).tolist() == [1] and index.delete(names=one) == 1
+
+
+def test_unique_names_hold_through_every_write_and_copy(build, tmp_path):
+    with pytest.raises(ValueError, match="'a' twice, at row 0 and row 2"):
+        build(np.eye(3), names=["a", "b", "a"], unique_names=True)
+    index = build(np.eye(4), names=["a", COLLIDING[0], "", ""], unique_names=True)
+    index.upsert(np.eye(4)[:2], [1, 0], ["a", COLLIDING[0]])
+    index.insert(np.eye(4)[:2], names=["", COLLIDING[1]])
+    index.compact()
+    index.backup(tmp_path / "backup")
+    recover(index.path, tmp_path / "recovered")
+    for path in (index.path, tmp_path / "backup", tmp_path / "recovered"):
+        with Index.open(path) as copy:
+            with pytest.raises(ValueError, match="'a' at row 1, which item 1 has already"):
+                copy.insert(np.ones((2, 4)), names=["new", "a"])
+            with pytest.raises(ValueError, match="which item 1 has already"):
+                copy.upsert(np.ones(4), [2], ["a"])
+            with pytest.raises(ValueError, match="twice"):
+                copy.insert(np.ones((2, 4)), names=["new", "new"])
+            assert len(copy) == 6 and copy.info()["unique_names"] and copy.names(2) == [""]
+
+
+def test_delete_by_a_region_that_is_used_again(build):
+    index = build(np.arange(300)[:, None], attributes={"n": np.arange(300) % 10})
+    region = (Attr("n") == 3) & ~Ball([0], 100)
+    with index.transaction():
+        assert index.count(region) == index.delete(where=region) == 20
+        assert index.count(region) == 0 == index.delete(where=region)
+        index.insert([[500]], attributes={"n": 3})
+        rare = Attr("n") == 4
+        assert index.delete(where=rare) == 30
+        assert index.count(rare) == 0 == len(index.knn([0], 5, rare).ids)
+    assert len(index) == 251 and index.count(region) == 1

@@ -6,6 +6,7 @@
 import mmap
 import shutil
 import tempfile
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,14 @@ class IndexMachine(RuleBasedStateMachine):
     def start(self, dim, kind, capacity, pool_pages, seed):
         self.rng, self.dim, self.kind = np.random.default_rng(seed), dim, kind
         self.path, self.pool_pages = Path(tempfile.mkdtemp()) / "index", pool_pages
-        self.index = Index.create(self.path, dim, node_capacity=capacity, pool_pages=pool_pages)
+        self.index = Index.create(
+            self.path,
+            dim,
+            node_capacity=capacity,
+            pool_pages=pool_pages,
+            attribute_types={"score": float, "tags": list} if seed % 2 else None,
+            unique_names=seed % 3 == 0,
+        )
         self.other = Index.open(self.path, pool_pages=pool_pages)
         self.items, self.sessions, self.described = {}, [], seed % 4 != 1
 
@@ -66,19 +74,36 @@ class IndexMachine(RuleBasedStateMachine):
             ids = ids[~np.isin(ids, list(items))]
         vectors = oracle.random_vectors(self.rng, self.kind, len(ids), self.dim)
         names = [f"é{item}" * (item % 3) for item in ids] if self.rng.random() < 0.5 else None
-        columns = values.random_columns(self.rng, len(ids)) if self.described else {}
+        attributes, rows = self._attributes(len(ids))
+        payloads = values.random_payloads(self.rng, len(ids)) if self.rng.random() < 0.5 else None
         given = in_some_form(self.rng, vectors)
-        getattr(index, operation)(given, ids, names, attributes=columns)
-        self._note(items, ids, vectors, names, columns)
+        getattr(index, operation)(given, ids, names, attributes=attributes, payloads=payloads)
+        self._note(items, ids, vectors, names, rows, payloads)
 
-    def _note(self, items, ids, vectors, names, columns):
+    def _attributes(self, count):
+        """As columns, or as mappings that leave some keys out; and what each item is given."""
+        columns = values.random_columns(self.rng, count) if self.described else {}
+        share = self.rng.choice([0.6, 1])
+        rows = [
+            {key: column[row] for key, column in columns.items() if self.rng.random() < share}
+            for row in range(count)
+        ]
+        return columns if share == 1 else [row or None for row in rows], rows
+
+    def _note(self, items, ids, vectors, names, rows=None, payloads=None):
         for row, item in enumerate(ids.tolist()):
-            vector, name, held = items.get(item, (None, "", {}))
+            vector, name, held, payload = items.get(item, (None, "", {}, None))
             items[item] = (
                 vector if vectors is None else vectors[row],
                 names[row] if names else name,
-                held | {key: column[row] for key, column in columns.items()},
+                held | rows[row] if rows else held,
+                payloads[row] if payloads else payload,
             )
+
+    def _columns(self, view, items):
+        held = [item[2] for item in items.values()]
+        keys = {*view.attribute_types, *(key for each in held for key in each)}
+        return {key: [each.get(key) for each in held] for key in sorted(keys)}
 
     def _compare(self, view, items):
         ids = np.array(list(items), np.int64)
@@ -87,12 +112,12 @@ class IndexMachine(RuleBasedStateMachine):
         np.testing.assert_array_equal(view.get(ids), vectors)
         assert view.names(ids) == [item[1] for item in items.values()]
         assert view.names(ids[:, None]) == [[item[1]] for item in items.values()]
+        assert view.payloads(ids) == [item[3] for item in items.values()]
         assert sorted(view.ids_at(view.sample_ranks(len(ids) + 1))) == sorted(items)
         named = {item[1]: key for key, item in items.items() if item[1]}
         assert view.find(named).tolist() == list(named.values())
-        held = [item[2] for item in items.values()]
-        keys = {*view.attribute_types, *(key for each in held for key in each)}
-        columns = {key: [each.get(key) for each in held] for key in sorted(keys)}
+        assert all((f"é{item}" in view) == (f"é{item}" in named) for item in range(1, 60, 3))
+        columns = self._columns(view, items)
         assert view.attributes(ids) == columns
         drawn = values.random_mixture(self.rng, vectors, ids, columns, self.rng.integers(3))
         oracle.assert_all_operators(view, vectors, ids, self.rng, drawn)
@@ -113,9 +138,25 @@ class IndexMachine(RuleBasedStateMachine):
     @rule(count=batches, elsewhere=st.booleans())
     def set_attributes(self, count, elsewhere):
         ids = self.rng.permutation(np.array(list(self.items), np.int64))[:count]
-        columns = values.random_columns(self.rng, len(ids))
-        (self.other if elsewhere else self.index).set_attributes(ids, columns)
-        self._note(self.items, ids, None, None, columns)
+        attributes, rows = self._attributes(len(ids))
+        (self.other if elsewhere else self.index).set_attributes(ids, attributes)
+        self._note(self.items, ids, None, None, rows)
+
+    @precondition(lambda self: self.index.attribute_types)
+    @rule()
+    def drop_attribute(self):
+        name = values.pick(self.rng, list(self.index.attribute_types))
+        self.index.drop_attribute(name)
+        for item, (vector, text, held, payload) in self.items.items():
+            kept = {key: value for key, value in held.items() if key != name}
+            self.items[item] = vector, text, kept, payload
+
+    @precondition(lambda self: self.index.attribute_types)
+    @rule()
+    def delete_where(self):
+        region, mask = values.random_test(self.rng, self._columns(self.index, self.items))
+        assert self.index.delete(where=region) == mask.sum()
+        self.items = dict(compress(self.items.items(), ~mask))
 
     @rule(count=batches, delete=st.booleans())
     def write_by_name(self, count, delete):
@@ -128,7 +169,7 @@ class IndexMachine(RuleBasedStateMachine):
         vectors = oracle.random_vectors(self.rng, self.kind, len(names), self.dim)
         ids = self.index.upsert(vectors, names=names)
         assert ids[:-1].tolist() == known and ids[-1] not in self.items
-        self._note(self.items, ids, vectors, names, {})
+        self._note(self.items, ids, vectors, names)
 
     @precondition(lambda self: self.items)
     @rule()

@@ -155,7 +155,7 @@ def test_salvage_keeps_what_is_on_sound_pages_and_invents_nothing(path, rng):
 
     def salvaged(pages):
         columns = salvage_attributes([bytes(page.data) for page in pages], ids)
-        return {name: column.values() for name, column in columns.items()}
+        return {name: column.values() for name, column in columns[0].items()}
 
     def lacking(*sections):
         leaves = [page for page in pages if page.kind == raw.VALUES and not page.level]

@@ -40,6 +40,15 @@ def random_columns(rng, count, names=None):
     return columns
 
 
+def random_payloads(rng, count):
+    """None, JSON and bytes: of one part, of exactly one and two, and of several pages."""
+    sizes = rng.choice([0, 5, 233, 234, 479, 9000], count, p=[0.2, 0.5, 0.1, 0.09, 0.1, 0.01])
+    return [
+        pick(rng, [None, rng.bytes(size), {"text": pick(rng, TEXTS), "size": [size]}])
+        for size in sizes.tolist()
+    ]
+
+
 def random_test(rng, columns):
     """A region, and which rows it holds."""
     name = pick(rng, list(columns))
