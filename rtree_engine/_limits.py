@@ -9,7 +9,7 @@ from rtree_engine._storage import folder
 from rtree_engine._storage.header import MAX_DIM, MAX_ITEMS
 from rtree_engine._values.catalog import MAX_ATTRIBUTES, Catalog
 from rtree_engine._values.column import TYPE_NAMES
-from rtree_engine._values.columns import columns_of
+from rtree_engine._values.columns import Text, columns_of
 
 __all__ = [
     "DATA_FILE",
@@ -20,6 +20,7 @@ __all__ = [
     "MAX_ITEMS",
     "MAX_RESULTS",
     "SEAL_FILE",
+    "Text",
     "check_attribute",
     "holds_index",
 ]

@@ -101,6 +101,7 @@ def _from_file(client: Client | None, args: argparse.Namespace) -> Index | Shard
             ids,
             names,
             attributes=items.attributes,
+            payloads=items.payloads,
             metadata=metadata,
             progress=progress,
         )

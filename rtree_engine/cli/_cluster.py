@@ -86,10 +86,11 @@ def build_shards(client: Client, args: argparse.Namespace) -> ShardedIndex:
     """From vector files, which the workers read, or from standard input, which they cannot."""
     if str(args.source) == "-":
         vectors, ids, names, headings = items = read_source(args)
-        source, attributes, options = vectors, items.attributes, None
+        source, attributes, payloads, options = vectors, items.attributes, items.payloads, None
     else:
         refuse_one_picture(args)
         source, attributes, options, headings = args.sources, None, read_options(args), None
+        payloads = None
         ids = read_ids(args.ids) if args.ids else None
         names = read_names(args.names, encoding=args.encoding) if args.names else None
     with progress_bar("building") as progress:
@@ -100,6 +101,7 @@ def build_shards(client: Client, args: argparse.Namespace) -> ShardedIndex:
             ids,
             names,
             attributes=attributes,
+            payloads=payloads,
             shards=args.shards,
             options=options,
             metadata=table_record(headings) if headings else None,

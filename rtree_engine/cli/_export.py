@@ -10,7 +10,7 @@ from rtree_engine.readers import export_index
 
 
 def register(commands: Commands) -> None:
-    parser = add_command(commands, "export", "write the ids, names and vectors to a file")
+    parser = add_command(commands, "export", "write every item, whole, to a file")
     add_index(parser)
     parser.add_argument(
         "file",

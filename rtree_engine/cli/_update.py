@@ -133,7 +133,9 @@ def _write_in_batches(index: Index, items: Items, replace: bool) -> NDArray[np.i
             names = None if items.names is None else items.names[rows]
             given = None if items.ids is None else items.ids[rows]
             columns = {name: values[rows] for name, values in (items.attributes or {}).items()}
-            ids[rows] = write(items.vectors[rows], given, names, attributes=columns)
+            payloads = None if items.payloads is None else items.payloads[rows]
+            vectors = items.vectors[rows]
+            ids[rows] = write(vectors, given, names, attributes=columns, payloads=payloads)
             progress(min(rows.stop, total), total)
     return ids
 

@@ -78,5 +78,5 @@ def _read(
     if items is None:
         return _Read(Table(0), None, notes)
     with located(part.label):
-        table = written(work, len(items.vectors), *items[:3], items.attributes)
+        table = written(work, len(items.vectors), *items[:3], items.attributes, items.payloads)
     return _Read(table, items.headings, notes)

@@ -9,10 +9,11 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import _arguments, _keys
+from rtree_engine import Region, _arguments, _keys
 from rtree_engine._arguments import Ids, Names, PathLike
 from rtree_engine._progress import Progress
 from rtree_engine.distributed import _build
+from rtree_engine.distributed._attributes import bracketed
 from rtree_engine.distributed._cluster import Call, Client, Cluster
 from rtree_engine.distributed._folder import SharedFolder
 from rtree_engine.distributed._manifest import Manifest
@@ -66,6 +67,7 @@ class ShardedIndex(ShardedOperators):
         names: Any = None,
         *,
         attributes: Any = None,
+        payloads: Any = None,
         shards: int | None = None,
         options: ReadOptions | None = None,
         metadata: Mapping[str, bytes] | None = None,
@@ -74,14 +76,15 @@ class ShardedIndex(ShardedOperators):
     ) -> Self:
         """Build from a Dask array or data frame, or vector files, whole or not at all, and open it.
 
-        `ids`, `names` and `attributes` are as in `Index.build`, or are Dask collections, or name
-        columns of the data frame. `options` says how to read files, or which `columns` of a data
+        `ids`, `names`, `attributes` and `payloads` are as in `Index.build`, or are Dask
+        collections. The first three may also name columns of the data frame.
+        `options` says how to read files, or which `columns` of a data
         frame make up the vector. By default there is a shard for each worker, or more if they are
         large. `progress(done, total)` counts the parts read, and then the shards built. After a
         kill, the same call reuses the shards that were finished.
         """
         cluster = _cluster_for(client, path, pool_pages)
-        source = Source(vectors, ids, names, attributes, options)
+        source = Source(vectors, ids, names, attributes, options, payloads)
         _build.build(cluster, source, shards, metadata, progress)
         return cls(client, cluster.root, pool_pages)
 
@@ -128,11 +131,13 @@ class ShardedIndex(ShardedOperators):
         names: Any = None,
         *,
         attributes: Any = None,
+        payloads: Any = None,
         options: ReadOptions | None = None,
         progress: Progress | None = None,
     ) -> NDArray[np.int64]:
         """As `Index.insert`, from any source that `build` takes."""
-        return self._store(Source(vectors, ids, names, attributes, options), False, progress)
+        source = Source(vectors, ids, names, attributes, options, payloads)
+        return self._store(source, False, progress)
 
     def upsert(
         self,
@@ -141,16 +146,18 @@ class ShardedIndex(ShardedOperators):
         names: Any = None,
         *,
         attributes: Any = None,
+        payloads: Any = None,
         options: ReadOptions | None = None,
         progress: Progress | None = None,
     ) -> NDArray[np.int64]:
         """As `Index.upsert`, from any source that `build` takes."""
-        return self._store(Source(vectors, ids, names, attributes, options), True, progress)
+        source = Source(vectors, ids, names, attributes, options, payloads)
+        return self._store(source, True, progress)
 
     def set_attributes(self, ids: Ids, attributes: Any) -> None:
         """As `Index.set_attributes`."""
         given = _keys.ordered_ids(ids)
-        self._state()
+        attributes = bracketed(attributes, self._state().attributes)
         with self._folder.working() as work:
             table = written(work, len(given), ids=given, attributes=attributes)
 
@@ -163,16 +170,25 @@ class ShardedIndex(ShardedOperators):
 
             self._commit(work, plan, None)
 
-    def delete(self, ids: Ids | None = None, *, names: Names | None = None) -> int:
+    def drop_attribute(self, name: str) -> None:
+        """As `Index.drop_attribute`. Every shard is written again."""
+        self._state()
+        with self._folder.working() as work:
+            self._commit(work, lambda update: update.drop(name), None)
+
+    def delete(
+        self, ids: Ids | None = None, *, names: Names | None = None, where: Region | None = None
+    ) -> int:
         """As `Index.delete`."""
-        if (ids is None) == (names is None):
-            raise TypeError("delete takes either ids or names")
+        _keys.require_one_way(ids, names, where)
         given = None if ids is None else _arguments.ids(ids)
         keys = () if names is None else _keys.wanted(names)
 
         def plan(update: Update) -> int:
             doomed = given
-            if doomed is None:
+            if where is not None:
+                doomed = np.concatenate(self._each(update.base, "select", where))
+            elif doomed is None:
                 doomed = _arguments.ids(self._named(update.base, keys).values())
             holders = self._holders(update.base, doomed)
             update.delete(holders)
@@ -199,6 +215,7 @@ class ShardedIndex(ShardedOperators):
         self, source: Source, replacing: bool, progress: Progress | None
     ) -> NDArray[np.int64]:
         state = self._state()
+        source = replace(source, attributes=bracketed(source.attributes, state.attributes))
         with self._folder.working() as work:
             table = source.table(self._cluster, work, progress, state)
 

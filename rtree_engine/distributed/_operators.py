@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,16 +40,25 @@ class ShardedOperators(ABC):
     def _each(self, state: Manifest, operator: str, *arguments: Any, **options: Any) -> list[Any]:
         return self._ask(state, partial(_questions.operator, operator, arguments, options))
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            f"a {type(self).__name__} cannot be pickled, because its Dask client is a connection "
+            "of this process: pass its path, and call ShardedIndex.open with a client there"
+        )
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
     def __len__(self) -> int:
         return self._state().items
 
     def __contains__(self, item: object) -> bool:
-        state = self._state()
-        try:
-            ids = _arguments.ids([item])  # type: ignore[arg-type]
-        except (TypeError, ValueError):
-            return False
-        return bool(self._holders(state, ids))
+        state, key = self._state(), _keys.sought(item)
+        if isinstance(key, str):
+            return any(self._each(state, "__contains__", key))
+        return bool(self._holders(state, key))
 
     @property
     def dim(self) -> int:
@@ -212,7 +221,16 @@ class ShardedOperators(ABC):
             [only] if isinstance(only, str) else list(state.attributes if only is None else only)
         )
         parts, rows = self._look_up(state, "attributes", grid, only=names)
+        for name in names:
+            for part in parts if state.attributes[name] == "float" else ():
+                if int in map(type, part[name]):  # a shard written before the attribute widened
+                    part[name] = [value if value is None else float(value) for value in part[name]]
         return {name: _merging.listed([part[name] for part in parts], rows, grid) for name in names}
+
+    def payloads(self, ids: Ids) -> list[Any]:
+        """As `Index.payloads`."""
+        grid = _arguments.id_grid(ids)
+        return _merging.listed(*self._look_up(self._state(), "payloads", grid), grid)
 
     def find(self, names: Names) -> NDArray[np.int64]:
         """As `Index.find`."""

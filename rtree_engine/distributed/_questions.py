@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import IdIn, Region
+from rtree_engine import Attr, IdIn, Region
 from rtree_engine.distributed._manifest import Shard
 from rtree_engine.distributed._warm import Visit
 
@@ -41,6 +41,13 @@ def find(names: Sequence[str], visit: Visit) -> dict[str, int]:
         with suppress(KeyError):
             found[name] = int(visit.session.find([name])[0])
     return found
+
+
+def beyond_floats(name: str, visit: Visit) -> list[int]:
+    """A value of this integer attribute that no float equals, if there is one."""
+    large = visit.session.select((Attr(name) > 2**53) | (Attr(name) < -(2**53)))
+    values = visit.session.attributes(large, [name])[name]
+    return [value for value in values if float(value) != value][:1]
 
 
 def sample(

@@ -28,6 +28,7 @@ class Source:
     names: Any
     attributes: Any
     options: ReadOptions | None
+    payloads: Any
 
     def table(
         self, cluster: Cluster, work: Path, progress: Progress | None, index: Manifest | None = None
@@ -48,6 +49,7 @@ class Source:
             tasks["vectors"] = _tasks(self.vectors, _array_part, work)
         else:
             table = _from_memory(work, self.vectors, dim)
+        labels["payloads"] = self.payloads
         table = _labelled(cluster, work, table, tasks, labels, progress)
         if not table.dim and not dim:
             raise ValueError("vectors has no rows, so their width is unknown")
@@ -110,6 +112,7 @@ def _labelled(
             table,
             ids=more.ids or table.ids,
             names=more.names or table.names,
+            payloads=more.payloads or table.payloads,
             attributes=table.attributes | more.attributes,
         )
     given = attributes if isinstance(attributes, Mapping) else {}

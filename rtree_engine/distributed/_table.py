@@ -21,10 +21,11 @@ from numpy.typing import NDArray
 
 from rtree_engine import _arguments
 from rtree_engine._limits import MAX_DIM
-from rtree_engine.distributed._attributes import as_stored, converted
+from rtree_engine.distributed._attributes import as_stored, converted, stored_payloads
 
 BLOCK_ROWS = 1 << 18
 BLOCK_VALUES = 1 << 23
+BLOCK_PAYLOADS = 1 << 12
 
 Rows: TypeAlias = range | NDArray[np.intp]
 
@@ -77,6 +78,7 @@ class Table:
     attributes: dict[str, Column] = field(default_factory=dict)
     headings: list[str] | None = None
     """Those of the vector's columns, if it was read from files that have any."""
+    payloads: Column = field(default_factory=list)
 
     def take(self, rows: Rows) -> Self:
         """The table of these rows, which ascend."""
@@ -86,6 +88,7 @@ class Table:
             vectors=_take(self.vectors, rows),
             ids=_take(self.ids, rows),
             names=_take(self.names, rows),
+            payloads=_take(self.payloads, rows),
             attributes={name: _take(column, rows) for name, column in self.attributes.items()},
         )
 
@@ -95,7 +98,7 @@ class Table:
 
     def identity(self) -> object:
         """Equal only for tables that hold the same."""
-        columns = self.vectors, self.ids, self.names, *self.attributes.values()
+        columns = self.vectors, self.ids, self.names, self.payloads, *self.attributes.values()
         return self.dim, [*self.attributes], [[b.identity() for b in each] for each in columns]
 
     def read_vectors(self) -> Iterator[NDArray[np.float32]] | NDArray[np.float32]:
@@ -108,6 +111,10 @@ class Table:
 
     def read_names(self) -> list[str] | None:
         return list(chain(*(block.values("") for block in self.names))) if self.names else None
+
+    def read_payloads(self) -> Iterator[Any] | None:
+        blocks = self.payloads
+        return chain.from_iterable(block.values(None) for block in blocks) if blocks else None
 
     def read_attributes(self, types: Mapping[str, str]) -> dict[str, list[Any]]:
         return {
@@ -162,6 +169,7 @@ def joined(tables: Sequence[Table]) -> Table:
         column([table.ids for table in tables]),
         column([table.names for table in tables]),
         {name: column([table.attributes.get(name, []) for table in tables]) for name in names},
+        payloads=column([table.payloads for table in tables]),
     )
 
 
@@ -172,6 +180,7 @@ def written(
     ids: Any = None,
     names: Any = None,
     attributes: Any = None,
+    payloads: Any = None,
 ) -> Table:
     """Check whichever columns are given, as an index would, and write them."""
     if not work.is_dir():
@@ -187,6 +196,10 @@ def written(
         table = replace(table, ids=[_array_block(work, ids[run]) for run in _runs(count)])
     if names is not None:
         table = replace(table, names=_list_blocks(work, _arguments.names(names, count), "text"))
+    if payloads is not None:
+        values = stored_payloads(payloads, count)
+        for run in _runs(count, BLOCK_PAYLOADS):
+            table.payloads.extend(_list_blocks(work, values[run], "payload"))
     for name, (type, values) in as_stored(attributes, count).items():
         table.attributes[name] = _list_blocks(work, values, type)
     return table

@@ -3,12 +3,15 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._progress import Progress
+from rtree_engine.distributed import _questions
 from rtree_engine.distributed._cluster import Cluster
 from rtree_engine.distributed._manifest import Manifest, Shard
 from rtree_engine.distributed._table import Table
@@ -46,9 +49,17 @@ class Update:
             else:
                 self._revisions[shard].deleted = ids
 
+    def drop(self, name: str) -> None:
+        if name not in self._types:
+            raise ValueError(f"the index has no attribute {name!r:.300}")
+        self._types = {other: type for other, type in self._types.items() if other != name}
+
     def store(self, table: Table, ids: NDArray[np.int64], holders: Holders) -> None:
         """The rows whose ids are held go to their shards, and the others are new items."""
         self._types = types_with(self._types, table)
+        for name, type in self.base.attributes.items():
+            if (type, self._types[name]) == ("integer", "float"):
+                self._require_exact_as_floats(name)
         order, is_new = np.argsort(ids), np.ones(len(ids), bool)
         for shard, held in holders.items():
             rows = np.sort(order[ids.searchsorted(held, sorter=order)])
@@ -56,6 +67,14 @@ class Update:
             is_new[rows] = False
         if is_new.any():
             self._add(table.take(np.flatnonzero(is_new)) if holders else table)
+
+    def _require_exact_as_floats(self, name: str) -> None:
+        """The shards that a write leaves alone keep their integers, which are read as floats."""
+        for value in chain(*self._cluster.ask(self.base, partial(_questions.beyond_floats, name))):
+            raise TypeError(
+                f"the attribute {name!r} holds integers, and cannot turn to floats: "
+                f"none equals {value}"
+            )
 
     def _add(self, table: Table) -> None:
         smallest = min(self.base.shards, key=lambda shard: shard.bytes)
@@ -71,7 +90,7 @@ class Update:
         if not kept and not new:
             new = [Table(0, base.dim)]
         # A query of an attribute fails in a shard that has never heard of it.
-        stale = kept if self._types.keys() - base.attributes.keys() else list(self._revisions)
+        stale = kept if self._types.keys() != base.attributes.keys() else list(self._revisions)
         if not (stale or new or self._emptied):
             return base
         writer = Writer(self._cluster.root, self.work, self._types)

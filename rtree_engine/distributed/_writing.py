@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rtree_engine import Index
 from rtree_engine._limits import MAX_ATTRIBUTES
-from rtree_engine.distributed._attributes import common_type
+from rtree_engine.distributed._attributes import KEPT, as_given, common_type
 from rtree_engine.distributed._cluster import Call
 from rtree_engine.distributed._folder import SHARDS
 from rtree_engine.distributed._manifest import Shard
@@ -71,12 +71,17 @@ class Writer:
         return Call(made, self.root, self.work, name, partial(self._revise, shard, revision))
 
     def _build(self, table: Table, path: Path) -> Index:
+        columns = {
+            name: [None if value is KEPT else value for value in values]
+            for name, values in table.read_attributes(self.types).items()
+        }
         return Index.build(
             path,
             table.read_vectors(),
             table.read_ids(),
             table.read_names(),
-            attributes=dict.fromkeys(self.types) | table.read_attributes(self.types),
+            attributes=dict.fromkeys(self.types) | columns,
+            payloads=table.read_payloads(),
             pool_pages=WRITING_POOL_PAGES,
         )
 
@@ -94,13 +99,16 @@ class Writer:
         return index
 
     def _apply(self, index: Index, revision: Revision) -> None:
+        for name in index.attribute_types.keys() - self.types.keys():
+            index.drop_attribute(name)
         index.set_attributes([], {name: [] for name in self.types})
         for start in range(0, len(revision.deleted), RUN_ITEMS):
             index.delete(revision.deleted[start : start + RUN_ITEMS])
         for table in revision.tables:
             for run in table.cut(-(-table.count // RUN_ITEMS)):
-                ids, attributes = run.read_ids(), run.read_attributes(self.types)
+                ids, attributes = run.read_ids(), as_given(run.read_attributes(self.types))
                 if run.vectors:
-                    index.upsert(run.read_vectors(), ids, run.read_names(), attributes=attributes)
+                    items = run.read_vectors(), ids, run.read_names()
+                    index.upsert(*items, attributes=attributes, payloads=run.read_payloads())
                 else:
                     index.set_attributes(ids, attributes)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from base64 import b64decode, b64encode
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any
@@ -11,16 +12,21 @@ from rtree_engine.readers._formulas import guard, unguard
 #: Where the attributes are in an .npz or HDF5 file, and what marks a column in Arrow's metadata.
 DOCUMENT = "attributes.json"
 ARROW_KEY = b"rtree_engine"
+#: Payloads travel as one more column of text, of which this is both the name and the heading.
+PAYLOADS = "payload (JSON or Base64)"
+_BASE64 = "base64:"
 
 _HEADING = re.compile(r"(.+) \((integer|float|boolean|text|timestamp|list|empty) attribute\)", re.S)
 
 
 def heading(name: str, type: str) -> str:
-    return f"{name} ({type} attribute)"
+    return name if name == PAYLOADS else f"{name} ({type} attribute)"
 
 
 def parse_heading(text: str) -> tuple[str, str] | None:
     """The name and type of the attribute, if this is the heading of one."""
+    if text == PAYLOADS:
+        return text, "text"
     match = _HEADING.fullmatch(text)
     return (match[1], match[2]) if match else None
 
@@ -36,6 +42,22 @@ def cell(value: object) -> str:
 
 def parse_text(written: str) -> str:
     return unguard(written) if written.strip("'") else written[1:]
+
+
+def payload_text(payload: Any) -> str | None:
+    if isinstance(payload, bytes):
+        return _BASE64 + b64encode(payload).decode()
+    text = json.dumps(payload, ensure_ascii=False)  # but no format holds a lone surrogate
+    return None if payload is None else text.encode(errors="backslashreplace").decode()
+
+
+def parse_payload(text: str | None) -> Any:
+    try:
+        if text and text.startswith(_BASE64):
+            return b64decode(text[len(_BASE64) :], validate=True)
+        return json.loads(text) if text else None
+    except (ValueError, RecursionError):
+        raise ValueError(f"the payload {text!r:.60} is neither JSON nor Base64") from None
 
 
 def dump_document(types: dict[str, str], columns: dict[str, list[Any]]) -> bytes:

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from rtree_engine._arguments import PathLike
 from rtree_engine._progress import Progress
 from rtree_engine.index import Index
+from rtree_engine.readers._declared import PAYLOADS, payload_text
 from rtree_engine.readers._formats import plain_suffix
 from rtree_engine.readers._items import row_blocks
 from rtree_engine.readers._writers import VECTORS_ONLY, WRITERS, Contents
@@ -47,6 +48,12 @@ def export_index(
         ids = session.select()
         names = session.names(ids)
         attributes, types = session.attributes(ids), session.attribute_types
+        has_payloads = bool(session.info()["payloads"])
+        if PAYLOADS in attributes:
+            raise ValueError(f"cannot export an attribute called {PAYLOADS!r}, as payloads are")
+        if has_payloads and format not in VECTORS_ONLY:
+            attributes[PAYLOADS] = list(map(payload_text, session.payloads(ids)))
+            types[PAYLOADS] = "text"
 
         def blocks() -> Iterator[tuple[slice, NDArray[np.float32]]]:
             for rows in row_blocks(len(ids), 4 * session.dim):
@@ -58,9 +65,10 @@ def export_index(
             session.dim, ids, names if any(names) else None, attributes, dict(types), blocks()
         )
         WRITERS[format](file, contents)
-    is_bare = not (contents.names or attributes) and np.array_equal(ids, np.arange(len(ids)))
+    more = ", and no attributes" * bool(attributes) + ", and no payloads" * has_payloads
+    is_bare = not (contents.names or more) and np.array_equal(ids, np.arange(len(ids)))
     if format in VECTORS_ONLY and not is_bare:
-        lost = "ids or names" + ", and no attributes" * bool(attributes)
+        lost = "ids or names" + more
         warnings.warn(f"{format} holds no {lost}; export to .npz to keep them", stacklevel=2)
     return len(ids)
 

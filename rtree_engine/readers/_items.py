@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._limits import MAX_COORDINATE, MAX_DIM
+from rtree_engine.readers._declared import PAYLOADS, parse_payload
 
 _BLOCK_VALUES = 1 << 20
 
@@ -28,20 +29,27 @@ class Items(_Fields):
         names: n names, or None if the file has none.
         headings: The headings of the vector's columns, or None if it is not a table with a header.
         attributes: The other columns that were kept, as `Index.build` takes them, or None.
+        payloads: The payloads of an export that has them, or None.
     """
 
+    payloads: list[Any] | None = None
     attributes: dict[str, list[Any]] | None = None
     _key: str | None = None  # the heading of the names, if they are a text key
 
     def _with(self, attributes: dict[str, list[Any]] | None, key: str | None = None) -> Self:
         items = self._replace()
+        attributes = dict(attributes or {})
+        if PAYLOADS in attributes:
+            items.payloads = list(map(parse_payload, attributes.pop(PAYLOADS)))
         items.attributes, items._key = attributes or None, key
         return items
 
     def _relabelled(self, ids: NDArray[np.int64] | None, names: list[str] | None) -> Self:
         """With other ids and names. A text key that gives way becomes an attribute."""
         keys = {self._key: self.names} if self._key and self.names and names != self.names else {}
-        return self._replace(ids=ids, names=names)._with(keys | (self.attributes or {}))
+        items = self._replace(ids=ids, names=names)._with(keys | (self.attributes or {}))
+        items.payloads = self.payloads
+        return items
 
 
 class NoVectorsError(ValueError):

@@ -80,6 +80,7 @@ def assert_same_items(many, one):
     assert np.array_equal(many.select(), ids)
     assert np.array_equal(many.get(ids), one.get(ids))
     assert many.names(ids) == one.names(ids)
+    assert many.payloads(ids) == one.payloads(ids)
     assert many.attribute_types == one.attribute_types
     assert repr(many.attributes(ids)) == repr(one.attributes(ids))  # tells 1 from 1.0
 

@@ -1,5 +1,6 @@
 """Writes publish new shards and one manifest, and end as they would in one index."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -7,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtree_engine import Attr
+from rtree_engine import Attr, Index
 from rtree_engine.distributed import ShardedIndex, _folder, _update
+from rtree_engine.readers import export_index
 from tests.distributed.conftest import assert_same_items, files_of
 
 
@@ -22,6 +24,14 @@ def test_each_write_does_what_it_does_to_one_index(pair):
         lambda index: index.set_attributes(ids[:2], {"stars": [1.5, None]}),
         lambda index: index.delete([*ids[::3], 10**6]),
         lambda index: index.delete(names=["new", "nobody"]),
+        lambda index: index.upsert(np.eye(3), ids[[1, 100, 61]], payloads=[b"a", {"b": 1}, "c"]),
+        lambda index: index.upsert(np.eye(3)[:2], ids[[1, 100]], attributes=[{"late": "y"}, None]),
+        lambda index: index.upsert([1, 1, 1], ids[61], payloads=[None]),
+        lambda index: index.set_attributes(ids[[1, 100]], [{"year": 0.5}, {"stars": 2}]),
+        lambda index: index.set_attributes(ids[1], {"tags": ["cat"]}),
+        lambda index: index.delete(where=Attr("year") == 2003),
+        lambda index: index.drop_attribute("late"),
+        lambda index: [key in index for key in ("newer", "new", ids[1], None)],
         lambda index: index.insert(np.empty((0, 3))),
     ):
         assert np.array_equal(write(many), write(one))
@@ -58,13 +68,35 @@ def test_a_refused_write_changes_nothing(pair):
         (ValueError, r"shape \(n, 3\)", lambda: many.insert([1, 2])),
         (TypeError, "needs ids or names", lambda: many.upsert([1, 2, 3])),
         (TypeError, "cannot take text", lambda: many.insert([1, 2, 3], attributes={"year": "x"})),
-        (TypeError, "cannot take 0.5", lambda: many.insert([1, 2, 3], attributes={"year": 0.5})),
+        (TypeError, "row 0 is neither", lambda: many.insert([1, 2, 3], payloads=[{1, 2}])),
+        (ValueError, "no attribute 'x'", lambda: many.drop_attribute("x")),
+        (TypeError, "pass its path", lambda: pickle.dumps(many)),
         (KeyError, "900", lambda: many.set_attributes([present, 900], {"year": 1})),
     ):
         with pytest.raises(error, match=message):
             write()
     assert many.revision == 1
     assert_same_items(many, one)
+
+
+def test_integers_that_no_float_equals_do_not_widen(client, tmp_path):
+    many = ShardedIndex.build(
+        client, tmp_path, np.eye(2), attributes={"n": [2**53 + 1, 0]}, shards=2
+    )
+    with pytest.raises(TypeError, match="none equals 9007199254740993"):
+        many.set_attributes(1, {"n": 0.5})
+
+
+def test_payloads_come_from_a_dask_column_or_an_export(client, tmp_path):
+    dask_frame = pytest.importorskip("dask.dataframe")
+    texts = [f"text {number}" for number in range(9)]
+    lazy = dask_frame.from_dict({"text": texts}, npartitions=4)["text"]
+    with Index.build(tmp_path / "one", np.eye(9), payloads=texts) as one:
+        export_index(one, tmp_path / "out.npz")
+    for name, source, given in [("lazy", np.eye(9), lazy), ("file", tmp_path / "out.npz", None)]:
+        many = ShardedIndex.build(client, tmp_path / name, source, payloads=given, shards=2)
+        with many.session() as session:
+            assert session.payloads(range(8, -1, -1)) == texts[::-1] and not many.attribute_types
 
 
 def test_a_name_in_two_shards_is_ambiguous(client, tmp_path):

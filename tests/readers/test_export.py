@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rtree_engine import Index
+from rtree_engine import Index, cli
 from rtree_engine.readers import export_index, read_vectors
 
 FORMULAS = ["=1+1", "+1", "-2", "@SUM(A1)", "\t=1", "\r=1", " =1", "\uff1d1"]
@@ -53,6 +53,26 @@ def test_bare_formats_say_what_they_drop(index, read, tmp_path, format):
     with pytest.warns(UserWarning, match="no ids or names"):
         export_index(index, tmp_path / f"out.{format}")
     assert read(None, f"out.{format}").vectors == awkward_vectors().tolist()
+
+
+@pytest.mark.parametrize("format", COMPLETE)
+def test_payloads_go_out_and_come_back(tmp_path, format):
+    payloads = [None, b"", b"\0\xff", "", -1, "base64:", {"é\ud800\0": [None, 0.1]}, *NAMES]
+    payloads.append("long " * 300_000)
+    count, file, back = len(payloads), str(tmp_path / f"out.{format}"), str(tmp_path / "back")
+    vectors, attributes = np.ones((count, 2)), {"payload": 1}
+    with Index.build(tmp_path / "i", vectors, attributes=attributes, payloads=payloads) as index:
+        export_index(index, file)
+        with pytest.warns(UserWarning, match="no payloads"):
+            export_index(index, tmp_path / "out.npy")
+    assert cli.main(["build", file, back]) == 0
+    with Index.open(back) as index:
+        assert index.payloads(range(count)) == payloads and list(index.attribute_types) == [
+            "payload"
+        ]
+        index.delete(range(3, count))
+        assert cli.main(["add", back, file, "--replace"]) == 0
+        assert index.payloads(range(count)) == payloads
 
 
 def test_numpy_reads_the_npz(index, tmp_path):

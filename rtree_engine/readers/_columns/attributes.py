@@ -11,7 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 from rtree_engine._limits import MAX_ATTRIBUTES, check_attribute
-from rtree_engine.readers._declared import parse_text
+from rtree_engine.readers._declared import PAYLOADS, parse_text
 from rtree_engine.readers._items import as_name, shown
 from rtree_engine.readers._text.cells import is_missing
 from rtree_engine.readers._text.marks import (
@@ -69,7 +69,8 @@ def settle_types(
             mark = marks.get(name, ".")
             values = _from_cells(kept, wanted, mark) if kept.marks else _typed(kept, wanted)
             values = values + [None] * (count - len(kept.values))
-            check_attribute(name, values, wanted)
+            if name != PAYLOADS:
+                check_attribute(name, values, wanted)
             if name not in types and room <= 0 and not kept.is_key:
                 raise ValueError(f"an index holds at most {MAX_ATTRIBUTES:,} attributes")
         except (ValueError, TypeError) as error:
