@@ -1,6 +1,5 @@
 """The index: opening, building and changing it. Its read operators are in `_operators`."""
 
-import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
 from numbers import Real
@@ -12,7 +11,7 @@ import numpy as np
 from rtree_engine import _arguments, _collection, _metadata
 from rtree_engine._arguments import Ids, Names, PathLike, Vectors
 from rtree_engine._operators import WriteOperators
-from rtree_engine._operators.payloads import RESIDENT_BYTES, GivenPayloads, spooled
+from rtree_engine._operators.payloads import GivenPayloads, spooled
 from rtree_engine._progress import Progress
 from rtree_engine._storage.backup import copy_commit
 from rtree_engine._storage.folder import new_index_folder
@@ -105,10 +104,7 @@ class Index(WriteOperators):
         if node_capacity is not None:
             node_capacity = _arguments.integer(node_capacity, "node_capacity", MIN_CAPACITY)
         declared = declared_kinds(attribute_types)
-        with (
-            new_index_folder(folder_path) as folder,
-            tempfile.SpooledTemporaryFile(RESIDENT_BYTES, dir=str(folder.path)) as spool,
-        ):
+        with new_index_folder(folder_path) as folder:
             array = _collection.gather(vectors, folder.path)
             count, dim = array.shape
             given = np.arange(count) if ids is None else _arguments.distinct_ids(ids, count)
@@ -123,7 +119,7 @@ class Index(WriteOperators):
                 texts,
                 _metadata.records_of(metadata),
                 GivenValues(columns_of(attributes, count), declared),
-                spooled(payloads, given, spool),
+                spooled(payloads, given, folder.path),
             )
             bulk_load(folder, header, contents, progress)
         return cls(folder_path, False, pool_pages)

@@ -1,8 +1,11 @@
 """Encodes the payloads that users pass, or says which row is wrong."""
 
 import json
+import mmap
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from typing import IO, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +19,6 @@ GivenPayloads = Any
 
 #: Deeper JSON could be written and yet overflow the stack of a later reader.
 MAX_NESTING = 100
-#: A bulk load holds this much in memory, and more in a file.
-RESIDENT_BYTES = 1 << 24
-
 _BINARY = bytes | bytearray | memoryview
 
 
@@ -42,14 +42,17 @@ def encoded(payloads: GivenPayloads, count: int) -> Iterator[bytes | None]:
         raise ValueError(f"payloads has {given:,} entries for {count:,} vectors")
 
 
-def spooled(payloads: GivenPayloads, ids: NDArray[np.int64], file: IO[bytes]) -> Payloads:
-    """For a bulk load. They pass through the file, so that a generator need not fit in memory."""
+def spooled(payloads: GivenPayloads, ids: NDArray[np.int64], folder: Path) -> Payloads:
+    """For a bulk load. They pass through a file, so that a generator need not fit in memory."""
     if payloads is None:
         return Payloads()
-    written = (file.write(each or b"") for each in encoded(payloads, len(ids)))
-    sizes = np.array(list(written), np.int64)
-    file.seek(0)
-    return Payloads(ids[sizes > 0], map(file.read, sizes[sizes > 0]))
+    with tempfile.TemporaryFile(dir=folder) as file:
+        sizes = np.array([file.write(each or b"") for each in encoded(payloads, len(ids))])
+        if not sizes.any():
+            return Payloads()
+        file.flush()
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return Payloads(ids[sizes > 0], map(mapped.read, sizes[sizes > 0]))
 
 
 def _encoded(value: Any, what: str) -> bytes:

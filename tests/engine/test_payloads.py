@@ -138,8 +138,7 @@ def test_a_query_reads_no_payload(build, rng):
     assert reads[0] == reads[1]
 
 
-def test_a_build_and_a_compaction_stream_them(build, monkeypatch):
-    monkeypatch.setattr("rtree_engine.index.RESIDENT_BYTES", 1 << 16)
+def test_a_build_and_a_compaction_stream_them(build):
     tracemalloc.start()
     try:
         index = build(np.ones((60, 1)), payloads=(bytes([n]) * 100_000 for n in range(60)))
