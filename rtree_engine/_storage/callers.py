@@ -22,6 +22,21 @@ _POOLS = {"concurrent.futures.thread": "self", "anyio._backends._asyncio": "futu
 _entered: ContextVar[tuple["weakref.ref[Caller]", ...]] = ContextVar("entered", default=())
 
 
+class _Thread(threading.local):
+    """Not `threading.Thread`, whose `is_alive` marks a thread as ended if Ctrl-C lands in it."""
+
+    class Token:
+        """Lives as long as its thread."""
+
+    def __init__(self) -> None:
+        self.token = self.Token()
+        self.reference = weakref.ref(self.token)
+
+
+#: Its `reference` stands for the present thread, and is dead once that has ended.
+this_thread = _Thread()
+
+
 def running_loop() -> Any:
     asyncio = sys.modules.get("asyncio.events")
     return asyncio and asyncio._get_running_loop()
@@ -35,9 +50,9 @@ class Caller:
     """
 
     def __init__(self) -> None:
-        self.thread = threading.current_thread()
+        self.thread = this_thread.reference
         loop = running_loop()
-        job = None if self.thread is threading.main_thread() else _pool_job()
+        job = None if threading.get_ident() == threading.main_thread().ident else _pool_job()
         task = sys.modules["asyncio"].current_task(loop) if loop else _task_awaiting(job)
         # Weak, as either may hold a transaction that must end when its last user drops it.
         self._task = None if task is None else weakref.ref(task)
@@ -54,7 +69,7 @@ class Caller:
     @property
     def stays_on_thread(self) -> bool:
         """Whether its thread has to run for it to go on."""
-        return self.thread.is_alive() if self._job is None else self.job is not None
+        return self.thread() is not None if self._job is None else self.job is not None
 
     @property
     def has_gone(self) -> bool:
@@ -99,7 +114,7 @@ class Claim:
 
     def __init__(self) -> None:
         #: Of a lock that is taken and released within one call.
-        self.thread: threading.Thread | None = None
+        self.thread: object = None
         #: Of a transaction. The first of them that is still there is the one to end it.
         self.callers: tuple[Caller, ...] = ()
         #: Whether only the calls of its one caller can use it, as in a `transaction()` block.
@@ -110,7 +125,7 @@ class Claim:
         return next((caller for caller in self.callers if not caller.has_gone), None)
 
     @property
-    def needed_thread(self) -> threading.Thread | None:
+    def needed_thread(self) -> object:
         runner = self.runner
         return runner.thread if runner and runner.stays_on_thread else self.thread
 

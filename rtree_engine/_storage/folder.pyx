@@ -9,8 +9,8 @@ index finishes the swap.
 import errno
 import os
 import stat
-import threading
 
+from rtree_engine._storage.callers import this_thread
 from rtree_engine._storage.files import copy_access, reserve, sync
 from rtree_engine._storage.scope import scope
 from rtree_engine._storage.write_lock import WRITE_LOCK, LockFile, WriteLock
@@ -123,7 +123,7 @@ class Folder:
     def writing(self):
         """Be the only writer for one call, which may write a scratch file and put it in place."""
         lock = WriteLock(self)
-        lock.claim.thread = threading.current_thread()
+        lock.claim.thread = this_thread.reference
         try:
             lock.acquire(None)
             self.clear_up()

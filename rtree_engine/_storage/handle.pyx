@@ -3,10 +3,9 @@
 That is the newest commit, unless the caller is inside a `transaction()` block.
 """
 
-import threading
 from functools import wraps
 
-from rtree_engine._storage.callers import Caller
+from rtree_engine._storage.callers import Caller, this_thread
 from rtree_engine._storage.scope import scope
 
 cimport cython
@@ -90,7 +89,7 @@ cdef class Handle(Store):
         if level is not None:
             return one_write(level.transaction, False)
         cdef WriteTransaction transaction = WriteTransaction(self, None)
-        transaction.lock.claim.thread = threading.current_thread()
+        transaction.lock.claim.thread = this_thread.reference
         return one_write(transaction, True)
 
     @scope

@@ -9,11 +9,10 @@ nobody goes ahead of a byte that has been there for a few milliseconds.
 import fcntl
 import os
 import sys
-import threading
 import time
 
 from rtree_engine._storage import byte_locks
-from rtree_engine._storage.callers import Caller, Claim
+from rtree_engine._storage.callers import Caller, Claim, this_thread
 
 cimport cython
 from libc.errno cimport errno
@@ -142,7 +141,7 @@ cdef class WriteLock:
     def acquire(self, timeout):
         if self.try_acquire():
             return
-        thread, start = threading.current_thread(), time.monotonic()
+        thread, start = this_thread.reference, time.monotonic()
         try:
             while True:
                 if timeout is None:

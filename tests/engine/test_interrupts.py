@@ -7,10 +7,9 @@ import asyncio
 import itertools
 import random
 import signal
-import subprocess
 import sys
 import threading
-import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -18,6 +17,10 @@ import pytest
 from rtree_engine import Attr, Index, recover
 from rtree_engine._storage import registry
 from tests.engine.interrupts import Interrupt, assert_unlocked, sweep
+from tests.engine.test_transactions import held_by_another_thread
+
+# These tests take SIGALRM for themselves.
+uses_alarm = pytest.mark.timeout(method="thread")
 
 ROWS = np.random.default_rng(0).random((40, 3), np.float32)
 
@@ -181,28 +184,33 @@ def test_opening_and_closing_leave_the_file_usable(index):
     sweep(lambda: Index.open(index.path).close(), check)
 
 
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@uses_alarm
 def test_real_signals(index):
+    """Now and then one lands in a callback of the garbage collector, which swallows it."""
+
     def interrupt(*_):
-        raise Interrupt
+        kept.append(Interrupt())
+        raise kept[-1]
 
     writes, rng, kept = itertools.cycle([change, in_block, in_begin]), random.Random(0), []
-    before = signal.signal(signal.SIGVTALRM, interrupt)
+    before = signal.signal(signal.SIGALRM, interrupt)
     try:
         with Index.open(index.path) as witness:
             for step, write in zip(range(150), writes, strict=False):
-                try:
-                    signal.setitimer(signal.ITIMER_VIRTUAL, rng.uniform(0.0001, 0.003))
-                    while True:
+                with suppress(Interrupt):
+                    signal.setitimer(signal.ITIMER_REAL, rng.uniform(0.0001, 0.003))
+                    while len(kept) == step:
                         write(index, step)
-                except Interrupt as error:
-                    kept.append(error)
                 assert_unlocked(index.path)
                 index.metadata["after"] = b"%d" % step
                 assert witness.metadata["after"] == b"%d" % step
     finally:
-        signal.signal(signal.SIGVTALRM, before)
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
 
 
+@uses_alarm
 def test_ctrl_c_stops_every_thread_of_a_batch(build):
     """The other thread's share would read many times the pages that this allows."""
     rows = np.random.default_rng(0).standard_normal((30_000, 80), np.float32)
@@ -215,28 +223,28 @@ def test_ctrl_c_stops_every_thread_of_a_batch(build):
         if len(sys._current_frames()) > threads and not next(ticks):
             raise Interrupt
 
-    threads, before = len(sys._current_frames()), signal.signal(signal.SIGVTALRM, interrupt)
+    threads, before = len(sys._current_frames()), signal.signal(signal.SIGALRM, interrupt)
     try:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0.001, 0.001)
+        signal.setitimer(signal.ITIMER_REAL, 0.001, 0.001)
         with pytest.raises(Interrupt):
             index.knn(rows[:20_000], 5, metric="l1", workers=2)
     finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, before)
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
     assert index.stats.page_reads + index.stats.pool_hits < 2000 * each
     assert index._store.pool.running_readers == 0
 
 
+@uses_alarm
 def test_ctrl_c_ends_a_wait_for_the_lock(index):
-    script = "import sys; from rtree_engine import Index; index = Index.open(sys.argv[1])\n"
-    script += "try: print(flush=True); index.delete([0])\n"
-    script += "except KeyboardInterrupt: print('stopped', flush=True); index.delete([1])"
-    command = [sys.executable, "-c", script, index.path]
-    with index.begin():
-        child = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
-        child.stdout.readline()
-        time.sleep(0.05)
-        child.send_signal(signal.SIGINT)
-        assert child.stdout.readline() == "stopped\n"
-    child.communicate()
-    assert 0 in index and 1 not in index
+    def interrupt(*_):
+        raise Interrupt
+
+    before = signal.signal(signal.SIGALRM, interrupt)
+    try:
+        with held_by_another_thread(index), pytest.raises(Interrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.02)
+            index.delete([0])
+    finally:
+        signal.signal(signal.SIGALRM, before)
+    assert index.delete([1]) == 1 and 0 in index
