@@ -5,9 +5,11 @@ import errno
 import sys
 import threading
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
+from rtree_engine.cli._address import Address, address_file, load_address, save_address
 from rtree_engine.cli._arguments import non_negative_int
-from rtree_engine.cli._output import print_outcome
+from rtree_engine.cli._output import print_outcome, warn
 
 if TYPE_CHECKING:
     from rtree_engine import Index
@@ -26,7 +28,7 @@ def add_listening_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--port",
         type=non_negative_int,
-        help=f"the port, or 0 for any (default: {_DEFAULT_PORT}, or any if that is taken)",
+        help=f"the port, or 0 for any (default: as last time or {_DEFAULT_PORT}, if free)",
     )
     parser.add_argument(
         "--allow-host",
@@ -38,18 +40,38 @@ def add_listening_options(parser: argparse.ArgumentParser) -> None:
 
 
 def listen(args: argparse.Namespace, index: "Index | ShapeIndex", **options: Any) -> "Server":
+    """With `token=True`, the index gets the token and port that it had the last time."""
+    if not options.get("token"):
+        return _on_free_port(args, index, None, options)
+    file = address_file(index.path)
+    kept = load_address(file)
+    server = _on_free_port(args, index, kept.port, options | {"token": kept.token})
+    port = urlsplit(server.url).port
+    # A port that is taken today, as by a second copy of this command, stays the bookmarked one.
+    if kept.port is None or (args.port and port != kept.port):
+        try:
+            save_address(file, Address(kept.token, port))
+        except OSError as error:
+            warn(f"the link will not outlast this run: cannot write {file} ({error.strerror})")
+    return server
+
+
+def _on_free_port(
+    args: argparse.Namespace, index: "Index | ShapeIndex", last: int | None, options: dict[str, Any]
+) -> "Server":
     from rtree_engine.web import Server
 
     def on_port(port: int) -> "Server":
         return Server(index, args.host, port, allow_hosts=args.allow_host, **options)
 
-    if args.port is not None:
+    if args.port:
         return on_port(args.port)
-    try:
-        return on_port(_DEFAULT_PORT)
-    except OSError as error:
-        if error.errno != errno.EADDRINUSE:
-            raise
+    if usual := last or (args.port is None and _DEFAULT_PORT):
+        try:
+            return on_port(usual)
+        except OSError as error:
+            if error.errno not in (errno.EADDRINUSE, errno.EACCES):
+                raise
     return on_port(0)
 
 

@@ -1,7 +1,7 @@
-"""The routes for looking at pictures: thumbnails, details, originals, gallery and duplicates."""
+"""The routes for looking at pictures: thumbnails, details, originals, and the gallery."""
 
 import mimetypes
-from contextlib import suppress
+import threading
 from functools import partial
 
 import numpy as np
@@ -10,14 +10,14 @@ from starlette.exceptions import HTTPException
 from starlette.responses import FileResponse, Response
 from starlette.routing import Route
 
-from rtree_engine.pictures import PictureError, picture_size
-from rtree_engine.web._catalogue import NARROWING, Catalogue
+from rtree_engine.pictures import PictureError, picture_path, picture_size
+from rtree_engine.pictures._store.thumbnails import full_size, media_type_of
+from rtree_engine.web._catalogue import MOST_ALIKE, NARROWING, Catalogue
 from rtree_engine.web._fields import MAX_LIST, Fields
 from rtree_engine.web._http import Call, Json, displayable, route
-from rtree_engine.web._thumbnails import asked_picture, send_cached, send_thumbnail
+from rtree_engine.web._thumbnails import SIDES, asked_picture, send_cached, send_thumbnail
 
 NEIGHBOURS = 6  # on each side, in time
-MOST_ALIKE = 24  # listed of one group: blank frames can be alike by the thousand
 
 
 class AlbumApi:
@@ -25,23 +25,33 @@ class AlbumApi:
         self._catalogue = catalogue
         self._album = catalogue.album
         self._originals = originals
+        self._one_at_full_size = threading.Lock()  # each may take a gigabyte
 
     def routes(self) -> list[Route]:
         return [
-            route("/api/pictures/{id}", get=partial(send_thumbnail, self._album.thumbnails)),
+            route("/api/pictures/{id}", get=self._picture),
             route("/api/pictures/{id}/details", get=self._details),
             route("/api/pictures/{id}/original", get=self._original),
             route("/api/thumbnails", post=partial(send_cached, self._album.thumbnails)),
             route("/api/gallery", get=self._gallery),
-            route("/api/duplicates", get=self._duplicates),
+            route("/api/unreadable", get=self._unreadable),
             route("/api/facets", get=self._facets),
         ]
+
+    def _picture(self, call: Call) -> Response:
+        if Fields(call.query, ["size"]).choice("size", [*SIDES, "full"], "small") != "full":
+            return send_thumbnail(self._album.thumbnails, call)
+        self._require_originals()
+        with asked_picture(call) as id, self._one_at_full_size:
+            content = full_size(picture_path(self._album.index, id))
+        return Response(content, media_type=media_type_of(content))
 
     def _details(self, call: Call) -> Json:
         with asked_picture(call) as id:
             details = self._album.details(id)
             before, after = self._album.around(id, NEIGHBOURS)
-        file = self._file(id)
+            file = self._catalogue.file(self._album.file_info(id))
+        copies = self._album.best_first(details.copies[:MOST_ALIKE])
         return {
             **file,
             "path": displayable(details.path) if self._originals else file["name"],
@@ -51,27 +61,19 @@ class AlbumApi:
             "camera": displayable(details.camera),
             "caption": displayable(details.caption),
             "has_raw": details.raw is not None,
-            "copies": [self._file(int(other)) for other in details.copies[:MOST_ALIKE]],
+            "copies": [self._catalogue.file(copy) for copy in copies],
             "before": self._catalogue.items(before),
             "after": self._catalogue.items(after),
         }
 
-    def _file(self, id: int) -> Json:
-        """An item, with what tells its file from a duplicate's."""
-        file = self._catalogue.item(id)
-        file.pop("copies", None)
-        with suppress(KeyError, PictureError):
-            details = self._album.details(id)
-            width, height = details.size or (None, None)
-            folder = displayable(details.folder)
-            file |= {"folder": folder, "width": width, "height": height, "bytes": details.bytes}
-        return file
-
-    def _original(self, call: Call) -> Response:
+    def _require_originals(self) -> None:
         if not self._originals:
             raise HTTPException(
                 403, "originals are sent only by a server with a token: see --token"
             )
+
+    def _original(self, call: Call) -> Response:
+        self._require_originals()
         which = Fields(call.query, ["file"]).choice("file", ("picture", "raw"), "picture")
         with asked_picture(call) as id:
             details = self._album.details(id)
@@ -85,7 +87,7 @@ class AlbumApi:
         return FileResponse(path, media_type=media_type, filename=displayable(path.name))
 
     def _gallery(self, call: Call) -> Json:
-        fields = Fields(call.query, ("words", *NARROWING, "offset", "k"))
+        fields = Fields(call.query, ("words", *NARROWING, "offset", "k", "locate"))
         page = fields.page(24, MAX_LIST)
         ids = self._album.gallery(*self._catalogue.narrowing(fields))[::-1]
         if words := fields.text("words", "").strip():
@@ -97,7 +99,16 @@ class AlbumApi:
             {**self._catalogue.item(id), "taken": (taken := dates.get(id)) and taken.isoformat()}
             for id in ids[page].tolist()
         ]
-        return {"total": len(ids), "results": results}
+        listing: Json = {"total": len(ids), "results": results}
+        if not words:
+            listing["months"] = [
+                {"month": month, "count": count} for month, count in timeline.months(ids)[::-1]
+            ]
+        if "locate" in fields:
+            listing["position"] = next(
+                iter(np.flatnonzero(ids == fields.id("locate")).tolist()), None
+            )
+        return listing
 
     def _best_matches(self, words: str, ids: NDArray[np.int64]) -> NDArray[np.int64]:
         """Those of `ids` that match, the best first. Ties keep their order."""
@@ -105,18 +116,17 @@ class AlbumApi:
         weights = np.array([matches.get(id, 0) for id in ids.tolist()])
         return ids[np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]]
 
-    def _duplicates(self, call: Call) -> Json:
-        fields = Fields(call.query, (*NARROWING, "offset", "k"))
-        page, narrowing = fields.page(24, 100), self._catalogue.narrowing(fields)
-        groups = self._album.duplicates()
-        if any(narrowing):
-            inside = set(self._album.gallery(*narrowing).tolist())
-            groups = [group for group in groups if not inside.isdisjoint(group)]
-        listed = [
-            {"total": len(group), "items": [self._file(int(id)) for id in group[:MOST_ALIKE]]}
-            for group in groups[page]
+    def _unreadable(self, call: Call) -> Json:
+        page = Fields(call.query, ("offset", "k")).page(24, MAX_LIST)
+        files = self._album.left_out.unreadable()
+        results = [
+            {
+                "path": displayable(file.path if self._originals else file.label),
+                "reason": displayable(file.reason),
+            }
+            for file in files[page]
         ]
-        return {"total": len(groups), "groups": listed}
+        return {"total": len(files), "results": results}
 
     def _facets(self, call: Call) -> Json:
         taken = self._album.timeline().taken

@@ -61,7 +61,8 @@ def create_app(index: "Index | ShapeIndex", hosts: Hosts, options: Options) -> A
     routes = [asset("/", api.page), *static_routes(), *api.routes()]
     handlers = dict.fromkeys((HTTPException, Exception), on_exception)
     app = Starlette(routes=routes, exception_handlers=handlers, lifespan=lifespan)
-    return Guard(TokenGate(app, options.token) if options.token else app, hosts)
+    gated = TokenGate(app, options.token, lasting=options.token_lasts) if options.token else app
+    return Guard(gated, hosts)
 
 
 def static_routes() -> list[Route]:

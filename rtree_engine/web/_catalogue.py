@@ -10,12 +10,13 @@ from starlette.exceptions import HTTPException
 
 from rtree_engine import Index, Region
 from rtree_engine.pictures import feature_groups, match_words
-from rtree_engine.pictures._browse.album import Album
+from rtree_engine.pictures._browse.album import Album, FileInfo
 from rtree_engine.web._fields import Fields
 from rtree_engine.web._http import Json, displayable
 from rtree_engine.web._uploads import Uploads
 
 NARROWING = ("folder", "since", "until")
+MOST_ALIKE = 24  # listed of one group: blank frames can be alike by the thousand
 
 
 class Narrowing(NamedTuple):
@@ -44,6 +45,14 @@ class Catalogue:
         except KeyError:  # deleted since a search took its snapshot
             name, copies = "", 0
         return {"id": str(id), "name": displayable(name), **({"copies": copies} if copies else {})}
+
+    def file(self, file: FileInfo) -> Json:
+        """An item, with what tells its file from a duplicate's."""
+        item = self.item(file.id)
+        item.pop("copies", None)
+        width, height = file.size or (None, None)
+        folder = displayable(file.folder)
+        return item | {"folder": folder, "width": width, "height": height, "bytes": file.bytes}
 
     def features(self, fields: Fields) -> dict[str, float]:
         return fields.weights("features", feature_groups(self.index))

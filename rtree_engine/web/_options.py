@@ -15,3 +15,4 @@ class Options:
     token: str | None = None
     status: Status | None = None
     album: Album | None = None
+    token_lasts: bool = False  # whether the caller chose it, and so may use it again

@@ -30,8 +30,9 @@ class Server:
 
     With `token`, a string or True for a random one, only those who have `url` are answered, and
     they may also download originals. `status` reports on indexing that goes on meanwhile: it is
-    called often, and returns any of `name`, `indexing`, `done`, `total`, `skipped`, `hint` and
-    `problem` for the page to show. `album` is for `rtree-engine open`, which keeps thumbnails.
+    called often, and returns any of `name`, `indexing`, `done`, `total`, `skipped`, `videos`,
+    `seen`, `embedding`, `download`, `hint` and `problem` for the page to show. `album` is for
+    `rtree-engine open`, which keeps thumbnails.
     """
 
     def __init__(
@@ -57,7 +58,9 @@ class Server:
             raise ValueError(f"max_searches must be at least 1, not {max_searches}")
         if not idle_seconds > 0:
             raise ValueError(f"idle_seconds must be positive, not {idle_seconds}")
-        options = Options(max_searches, idle_seconds, make_token(token), status, album)
+        options = Options(
+            max_searches, idle_seconds, make_token(token), status, album, isinstance(token, str)
+        )
         config = uvicorn.Config(
             create_app(index, Hosts(host, allow_hosts), options),
             lifespan="on",

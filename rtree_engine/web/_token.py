@@ -1,5 +1,6 @@
 """The secret in the link, which keeps out other accounts and other machines."""
 
+import hashlib
 import re
 import secrets
 
@@ -9,6 +10,8 @@ from starlette.responses import HTMLResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rtree_engine.web._http import STATIC, failure
+
+COOKIE_SECONDS = 400 * 24 * 3600  # the longest that browsers allow
 
 
 def make_token(wanted: bool | str) -> str | None:
@@ -25,18 +28,21 @@ class TokenGate:
     """Middleware that refuses whoever lacks the token, except for the page's own static files.
 
     The link leaves the token in a cookie, since a browser adds no header to a picture's request.
+    A `lasting` token is used again after a restart, so its cookie outlives the browser's session.
     """
 
-    def __init__(self, app: ASGIApp, token: str) -> None:
+    def __init__(self, app: ASGIApp, token: str, *, lasting: bool) -> None:
         self._app = app
         self._token = token
+        self._lasting_name = hashlib.sha256(token.encode()).hexdigest()[:8] if lasting else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["path"].startswith("/static/"):
             return await self._app(scope, receive, send)
         request = Request(scope)
-        # Cookies ignore ports, so two servers on one host need two names.
-        cookie = f"rtree-token-{request.url.port or 80}"
+        # Cookies ignore ports, so two servers on one host need two names, as do two lasting
+        # tokens that take turns on one port.
+        cookie = f"rtree-token-{self._lasting_name or request.url.port or 80}"
         in_link = self._matches(request.query_params.get("token", ""))
         scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
         in_header = scheme.lower() in ("bearer", "token") and self._matches(credentials)
@@ -44,8 +50,9 @@ class TokenGate:
             return await refusal(scope["path"])(scope, receive, send)
 
         async def send_with_cookie(message: Message) -> None:
-            if in_link and message["type"] == "http.response.start":
+            if (in_link or scope["path"] == "/") and message["type"] == "http.response.start":
                 value = f"{cookie}={self._token}; Path=/; HttpOnly; SameSite=Lax"
+                value += f"; Max-Age={COOKIE_SECONDS}" if self._lasting_name else ""
                 MutableHeaders(scope=message).append("Set-Cookie", value)
             await send(message)
 

@@ -13,6 +13,7 @@ from rtree_engine.search import METHODS
 from rtree_engine.search._rounds import intersection
 from rtree_engine.web._album_api import AlbumApi
 from rtree_engine.web._catalogue import NARROWING, Catalogue
+from rtree_engine.web._duplicates_api import DuplicatesApi
 from rtree_engine.web._fields import MAX_LIST
 from rtree_engine.web._http import MAX_UPLOAD_BYTES, Call, Json, displayable, route
 from rtree_engine.web._options import Options
@@ -38,6 +39,7 @@ class VectorApi:
             *self._uploads.routes(),
             *self._searches.routes(),
             *AlbumApi(self._catalogue, originals=bool(self._options.token)).routes(),
+            *DuplicatesApi(self._catalogue, whole_paths=bool(self._options.token)).routes(),
         ]
 
     def _collection(self, call: Call) -> Json:

@@ -97,7 +97,7 @@ def test_own_embeddings_have_folders_and_no_dates(photos, tmp_path):
             {"photos": 3, "photos/trip": 1},
             None,
         )
-        assert album.details(1).size == (64, 48)
+        assert album.file_info(1).size == (64, 48)
         own.delete([0, 1, 2])
         assert (album.folders(), album.where(), album.duplicates()) == ({}, None, [])
 
@@ -109,9 +109,26 @@ def test_near_duplicates_are_grouped(index, photos):
     picture.save(photos / "full.png")
     picture.save(photos / "mailed.jpg", quality=70)
     picture.resize((80, 60)).save(photos / "small.png")
-    picture.transpose(Image.Transpose.ROTATE_180).save(photos / "unlike.png")
+    picture.transpose(Image.Transpose.ROTATE_90).save(photos / "turned.jpg")
+    picture.transpose(Image.Transpose.FLIP_LEFT_RIGHT).resize((120, 90)).save(photos / "selfie.png")
+    Image.fromarray(np.roll(patches, 1, axis=1)).resize((160, 120)).save(photos / "unlike.png")
     for colour in ("red", "navy"):
         Image.new("RGB", (64, 48), colour).save(photos / f"{colour}.png")
     add_from_folder(index, photos, workers=1)
     groups = [sorted(initials(index, group)) for group in Album(index).duplicates()]
-    assert groups == [["full", "mailed", "small"], ["a", "copy"]]
+    assert groups == [["full", "mailed", "selfie", "small", "turned"], ["a", "copy"]]
+
+
+def test_the_best_copy_has_most_pixels_then_a_camera_then_most_bytes(tmp_path):
+    (folder := tmp_path / "photos").mkdir()
+    picture, exif = stripes(), Image.Exif()
+    exif[272] = "Box"
+    picture.resize((640, 480)).save(folder / "gone.png")
+    picture.resize((48, 36)).save(folder / "small.bmp")
+    picture.save(folder / "mailed.jpg", quality=40)
+    picture.save(folder / "resaved.png")
+    picture.save(folder / "shot.jpg", exif=exif)
+    with build_from_folder(folder, tmp_path / "index", descriptors="layout") as index:
+        (folder / "gone.png").unlink()
+        ranked = [file.id for file in Album(index).best_first(range(6))]
+        assert initials(index, ranked) == ["shot", "resaved", "mailed", "small", "gone"]

@@ -1,6 +1,9 @@
 """Details, originals, the gallery and duplicates over HTTP."""
 
+import csv
+import io
 import os
+import shutil
 
 import numpy as np
 import pytest
@@ -8,6 +11,9 @@ from PIL import Image
 
 from rtree_engine import Index
 from rtree_engine.pictures import build_from_folder, link_folder, picture_path
+from rtree_engine.pictures._browse.album import Album
+from rtree_engine.pictures._browse.left_out import LeftOut
+from rtree_engine.pictures._files.walk import Walk
 from tests.web.samples import MARKUP_CAPTION, MARKUP_NAME, UNDECODABLE_NAME, id_of
 
 
@@ -31,9 +37,10 @@ def test_originals_and_whole_paths_go_only_with_a_token(connect, trips):
     client, path = connect(trips), picture_path(trips, 3)
     refusal = client.get("api/pictures/3/original")
     assert (refusal.status_code, "--token" in refusal.text) == (403, True)
-    for route in ("pictures/3/details", "gallery", "duplicates", "facets", "collection"):
+    for route in ("pictures/3/details", "gallery", "duplicates.csv", "facets", "collection"):
         response = client.get(f"api/{route}")
         assert response.is_success and str(trips.path.parent) not in response.text
+    assert client.get("api/pictures/3?size=full").status_code == 403
     assert connect(trips, token=True).get("api/pictures/3/original").content == path.read_bytes()
 
 
@@ -74,6 +81,13 @@ def test_the_gallery_is_newest_first_in_pages_and_narrows(connect, trips):
     assert (everything["total"], dates) == (71, sorted(dates, reverse=True))
     assert [item["copies"] for item in everything["results"] if "copies" in item] == [1]
     assert listing(offset=70, k=5)["results"] == everything["results"][70:]
+    assert [tuple(each.values()) for each in everything["months"]] == [
+        ("2021-05", 30),
+        ("2019-08", 9),
+        ("2019-07", 32),
+    ]
+    assert listing(locate=everything["results"][40]["id"], k=1)["position"] == 40
+    assert listing(locate=999)["position"] is None
     last_days = listing(folder="photos/2019", since="2019-08-08", until="2019-08-09")
     assert names(last_days["results"]) == ["2019/Rome/39.jpg", "2019/Rome/38.jpg"]
     assert listing(until="9999-12-31")["total"] == 71
@@ -93,6 +107,35 @@ def test_facets_and_duplicates(connect, trips):
         ["2019/Rome/06.jpg", "backup/again.jpg"],
     ]
     assert client.get("api/duplicates?since=2021-01-01").json() == {"total": 0, "groups": []}
+
+
+def test_duplicates_are_exported_best_first_and_as_text(connect, trips, tmp_path):
+    (folder := tmp_path / "=cmd").mkdir()
+    shutil.copy(picture_path(trips, 0), folder / 'z, "é".jpg')
+    with Image.open(picture_path(trips, 0)) as photo:
+        photo.resize((80, 60)).rotate(90, expand=True).save(folder / UNDECODABLE_NAME)
+    with build_from_folder(folder, tmp_path / "index", workers=1) as index:
+        client = connect(index)
+        (group,) = client.get("api/duplicates").json()["groups"]
+        assert [item.get("best") for item in group["items"]] == ["copy", None]
+        tables = [each.get("api/duplicates.csv") for each in (client, connect(index, token=True))]
+    for table, top in zip(tables, ("'=cmd", folder), strict=True):
+        text = table.content.decode("utf-8-sig", "surrogateescape")
+        assert [row[:5] for row in csv.reader(io.StringIO(text))] == [
+            ["group", "best", "path", "width", "height"],
+            ["1", "yes", f'{top}/z, "é".jpg', "160", "120"],
+            ["1", "no", f"{top}/{UNDECODABLE_NAME}", "60", "80"],
+        ]
+
+
+def test_unreadable_files_have_whole_paths_only_with_a_token(connect, plain, tmp_path):
+    (folder := tmp_path / "photos").mkdir()
+    (folder / "logo.svg").touch()
+    album = Album(plain)
+    album.left_out = LeftOut([Walk(folder, lambda *skip: None)], {})
+    for token, top in [(False, "photos"), (True, folder)]:
+        (file,) = connect(plain, album=album, token=token).get("api/unreadable").json()["results"]
+        assert (file["path"], "not supported" in file["reason"]) == (f"{top}/logo.svg", True)
 
 
 def test_a_folder_whose_name_is_not_utf8_can_be_chosen(connect, tmp_path):

@@ -16,6 +16,9 @@ UNCOVERED = """pictures => pictures.every(picture => {
   return [0.05, 0.5, 0.95].every(x => [0.05, 0.5, 0.95].every(y =>
     picture.contains(document.elementFromPoint(left + x * width, top + y * height))));
 })"""
+WHOLE = """images => images.every(image => getComputedStyle(image).objectFit === "contain"
+  && image.width === image.parentNode.clientWidth && image.height === image.parentNode.clientHeight)
+"""
 
 
 @pytest.mark.parametrize("device", [{}, PHONE], ids=["desktop", "phone"])
@@ -23,6 +26,8 @@ def test_a_whole_search_to_the_practice_target(visit, serve, gallery, device):
     page = visit(serve(gallery).url, **device)
     at_round(page, 1)
     assert len(ids(page)) == (12 if device else 24)
+    assert page.locator("#shown").bounding_box()["y"] < 0.18 * page.viewport_size["height"]
+    assert page.locator("#shown img").evaluate_all(WHOLE)
     press(page, "Advanced")
     page.get_by_label("Practise").check()
     press(page, "Apply")

@@ -1,5 +1,6 @@
 """`rtree-engine serve`, run as a user runs it."""
 
+import argparse
 import json
 import signal
 import socket
@@ -9,8 +10,10 @@ import time
 from contextlib import contextmanager
 
 import httpx
+import pytest
 
 from rtree_engine.cli import main
+from rtree_engine.cli._listening import listen
 
 # A test run started in the background would pass on an ignored SIGINT.
 PROGRAM = """
@@ -50,6 +53,40 @@ def test_it_indexes_shapes_in_the_background(shapes):
             time.sleep(0.1)
         assert collection()["pending"] == 0
         assert collection()["objects"] >= 9
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Gives `start(index)`, the server that `open` and `serve --token` make."""
+    monkeypatch.setattr(
+        "rtree_engine.pictures._library.home.user_folders", lambda: (tmp_path / "data", None)
+    )
+    args = argparse.Namespace(host="127.0.0.1", port=0, allow_host=[])
+    return lambda index: listen(args, index, token=True)
+
+
+def test_a_link_outlasts_a_restart_while_only_its_owner_can_read_it(
+    start, plain, gallery, tmp_path
+):
+    with start(plain) as first:
+        (file,) = (tmp_path / "data" / "addresses").iterdir()
+        with start(plain) as second:
+            assert second.url != first.url
+    assert file.stat().st_mode & 0o777 == 0o600
+    token = first.url.partition("?")[2]
+    with start(plain) as again, start(gallery) as other:
+        assert again.url == first.url and token not in other.url
+    file.chmod(0o644)
+    with start(plain) as exposed:
+        assert token not in exposed.url
+    assert file.stat().st_mode & 0o777 == 0o600
+
+
+def test_a_link_that_cannot_be_kept_still_serves(start, plain, tmp_path, capsys):
+    (tmp_path / "data").touch()
+    with start(plain) as server:
+        assert "?token=" in server.url
+    assert "will not outlast this run" in capsys.readouterr().err
 
 
 def test_a_port_in_use_is_one_sentence(plain, capsys):

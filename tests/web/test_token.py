@@ -43,6 +43,12 @@ def test_two_servers_on_one_host_keep_their_own_cookies(serve, plain, stranger):
     assert stranger.get(urls[0].partition("?")[0]).is_success
 
 
+def test_only_a_chosen_token_s_cookie_outlasts_the_browser(serve, plain, stranger):
+    for token, lasts in [(True, False), ("my-own-token", True)]:
+        cookie = stranger.get(serve(plain, token=token).url).headers["Set-Cookie"]
+        assert ("Max-Age" in cookie) == lasts
+
+
 @pytest.mark.parametrize("token", ["", "short", "has a space; in it", 12345678])
 def test_a_weak_or_unusable_token_is_refused(plain, token):
     with pytest.raises((ValueError, TypeError), match="token"):

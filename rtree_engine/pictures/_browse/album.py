@@ -1,8 +1,9 @@
 """An index as a person browses it: by date and folder, with one picture standing for its copies."""
 
+import math
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date, datetime
 from functools import reduce
@@ -19,7 +20,7 @@ from rtree_engine.pictures._browse.left_out import LeftOut
 from rtree_engine.pictures._browse.timeline import Copies, Ids, Timeline, load_timeline, root_labels
 from rtree_engine.pictures._files.formats import DEVELOPED_NAME, RAW_NAME
 from rtree_engine.pictures._files.walk import shot_of
-from rtree_engine.pictures._metadata.facts import read_facts
+from rtree_engine.pictures._metadata.facts import camera_of, read_facts
 from rtree_engine.pictures._source import PictureError
 from rtree_engine.pictures._store.disk_cache import DiskCache
 from rtree_engine.pictures._store.locate import picture_path
@@ -40,9 +41,25 @@ class Details(NamedTuple):
     date_source: str | None = None  # as in `Facts`, if it is known
     camera: str = ""
     caption: str = ""
+    raw: Path | None = None  # the other of a raw and JPEG pair
+
+
+class FileInfo(NamedTuple):
+    """What tells one file of a picture from another. `size` is None if it is out of reach."""
+
+    id: int
+    folder: str
+    taken: datetime | None
+    path: Path | None = None
     size: tuple[int, int] | None = None
     bytes: int | None = None
-    raw: Path | None = None  # the other of a raw and JPEG pair
+    has_camera: bool = False
+
+    def rank(self) -> tuple[object, ...]:
+        """Lowest for the best: most pixels, then the camera's own file, the largest, the oldest."""
+        pixels = math.prod(self.size or (0,))
+        age = self.taken or datetime.max
+        return -pixels, not self.has_camera, -(self.bytes or 0), age, self.id
 
 
 class Latest(Generic[T]):
@@ -135,25 +152,44 @@ class Album:
         at = position_of(id, ids)
         return ids[max(at - count, 0) : at], ids[at + 1 : at + 1 + count]
 
+    def file_info(self, id: int) -> FileInfo:
+        from rtree_engine.pictures._decode.image import opened, upright_size  # these need Pillow
+
+        line = self.timeline()
+        at = line.position(id)
+        file = FileInfo(id, line.folders[line.folder[at]], line.taken[at].item())
+        with suppress(PictureError):
+            file = file._replace(path=(path := picture_path(self.index, id)))
+            with opened(path) as image:
+                size, has_camera = upright_size(image), bool(camera_of(image))
+                return file._replace(size=size, bytes=path.stat().st_size, has_camera=has_camera)
+        return file
+
+    def best_first(self, ids: Iterable[int]) -> list[FileInfo]:
+        """The files of duplicates, led by the one to keep."""
+        files = []
+        for id in ids:
+            with suppress(KeyError):  # deleted meanwhile
+                files.append(self.file_info(int(id)))
+        return sorted(files, key=FileInfo.rank)
+
     def details(self, id: int) -> Details:
         """From the file's header, or from the index if the file is out of reach."""
-        from rtree_engine.pictures._decode.image import opened, upright_size  # this needs Pillow
+        from rtree_engine.pictures._decode.image import opened  # this needs Pillow
 
         path, line = picture_path(self.index, id), self.timeline()
-        at = position_of(id, line.ids)
+        at = line.position(id)
         known = Details(
             path, path.name, line.folders[line.folder[at]], self.copies(id), line.taken[at].item()
         )
         with suppress(PictureError), opened(path) as image:
-            status, facts = path.stat(), read_facts(image, path)
+            facts = read_facts(image, path)
             taken = known.taken if line.has_attributes else facts.taken  # as filters have it
             return known._replace(
                 taken=taken,
                 date_source=facts.date_source if taken == facts.taken else None,
                 camera=facts.camera,
                 caption=facts.caption,
-                size=upright_size(image),
-                bytes=status.st_size,
                 raw=raw_beside(path),
             )
         if line.has_attributes:

@@ -9,6 +9,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
+from rtree_engine.pictures._browse.rotated import rotated_pairs
 from rtree_engine.pictures._browse.timeline import Ids
 from rtree_engine.pictures._store.record import TRAITS
 from rtree_engine.regions import IdIn
@@ -34,7 +35,8 @@ def find_duplicates(session: Session) -> list[Ids]:
         return []
     # A thousand equal vectors would make half a million pairs, so one stands for them all.
     firsts = first_equals(session, ids)
-    leaders = join(near_pairs(session, np.unique(firsts)))
+    distinct = np.unique(firsts)
+    leaders = join(np.vstack([near_pairs(session, distinct), rotated_pairs(session, distinct)]))
     groups = defaultdict(list)
     for id, first in zip(ids.tolist(), firsts.tolist(), strict=True):
         groups[leaders.get(first, first)].append(id)

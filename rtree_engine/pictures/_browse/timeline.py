@@ -36,6 +36,23 @@ class Timeline:
                 label = label.rpartition("/")[0]
         return dict(sorted(counts.items()))
 
+    @cached_property
+    def by_id(self) -> Ids:
+        return np.argsort(self.ids)
+
+    def position(self, id: int) -> int:
+        at = np.searchsorted(self.ids, id, sorter=self.by_id)
+        if at == len(self.ids) or self.ids[self.by_id[at]] != id:
+            raise KeyError(id)
+        return int(self.by_id[at])
+
+    def months(self, ids: Ids) -> list[tuple[str | None, int]]:
+        """How many of these items each month has, as "2019-07", in order. None is for no date."""
+        months = self.taken[np.isin(self.ids, ids)].astype("datetime64[M]")
+        _, firsts, counts = np.unique(months.view(np.int64), return_index=True, return_counts=True)
+        names = [None if np.isnat(month) else str(month) for month in months[firsts]]
+        return list(zip(names, counts.tolist(), strict=True))
+
 
 def root_labels(folders: list[Folder]) -> list[str]:
     """Each folder's own name, with a number if an earlier one has the same."""

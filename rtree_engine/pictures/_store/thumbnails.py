@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from rtree_engine.index import Index
-from rtree_engine.pictures._decode.load import load_picture
+from rtree_engine.pictures._decode.load import load_picture, picture_size
 from rtree_engine.pictures._source import PictureError, os_reason
 from rtree_engine.pictures._store.disk_cache import DiskCache
 from rtree_engine.pictures._store.locate import picture_path
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from PIL.Image import Image
 
 SMALL = 448
+LARGEST = 65_500  # that a JPEG can be
 LOSSLESS_SIDE = 128  # the page enlarges pictures this small, and would enlarge JPEG's artefacts
 KEPT_IN_MEMORY = 512
 
@@ -27,13 +28,24 @@ class Thumbnail(NamedTuple):
     tag: str
 
 
-def encode(picture: "Image", side: int) -> bytes:
+def encode(picture: "Image", side: int, quality: int = 85, **options: int) -> bytes:
     if max(picture.size) > side:
         picture = picture.copy()
         picture.thumbnail((side, side))
     file = io.BytesIO()
-    picture.save(file, "png" if max(picture.size) <= LOSSLESS_SIDE else "jpeg", quality=85)
+    format = "png" if max(picture.size) <= LOSSLESS_SIDE else "jpeg"
+    picture.save(file, format, quality=quality, **options)
     return file.getvalue()
+
+
+def full_size(path: Path) -> bytes:
+    """For zooming, in a form that any browser shows. It is too large to be kept."""
+    from rtree_engine.pictures._decode.image import MAX_PIXELS  # this needs Pillow
+
+    width, height = picture_size(path)
+    # A JPEG over the decoder's limit is within it at the half size that a quarter is made from.
+    side = max(width, height) // (4 if width * height > MAX_PIXELS else 1)
+    return encode(load_picture(path, min(side, LARGEST)), LARGEST, quality=95, subsampling=0)
 
 
 def media_type_of(content: bytes) -> str:

@@ -99,7 +99,8 @@ function references({ screen, target, past }) {
     const element = html("div", { class: "tile", "data-id": target.id }, picture(target));
     tiles.push(reference("target", "Find this one", element));
   }
-  const last = screen.previous ?? past.findLast(({ picks }) => picks.length)?.picks[0];
+  const picked = screen.previous ?? past.findLast(({ picks }) => picks.length)?.picks[0];
+  const last = picked && { ...picked, best: null };
   if (screen.previous) {
     const element = choiceTile(last, "0", shortName(last));
     tiles.push(reference("previous", "Still the closest? Pick it again", element));

@@ -1,7 +1,7 @@
 // What the user tells the search besides clicks: words, an example, a date and a folder.
 
 import { call } from "./api.js";
-import { collection, noun } from "./collection.js";
+import { collection, isPartlySeen, noun } from "./collection.js";
 import { $, counted, foreground, html, icon } from "./dom.js";
 import { periodText } from "./filters.js";
 import { go, here } from "./journey.js";
@@ -32,17 +32,23 @@ function chips({ view, words, example, filter }) {
   ].filter(Boolean);
 }
 
+export function nothingFits() {
+  if (!collection.sees_words) return "No name, caption, date or camera matches";
+  return `Nothing fits those words${isPartlySeen() ? " so far" : ""}`;
+}
+
 function remark({ view, words, example, screen }) {
   if (view !== "find" || !screen || !(words || example)) return "";
   if (screen.method && screen.method !== "bayes") return "This method goes by your picks alone.";
-  if (!words || collection.sees_words) return "";
-  if (!screen.matches) return "No name, caption or year matches, but your picks can still find it.";
+  if (!words) return "";
+  if (!screen.matches) return `${nothingFits()}, but your picks can still find it.`;
+  if (collection.sees_words) return "";
   return `${counted(screen.matches, noun())} ${screen.matches === 1 ? "matches" : "match"}.`;
 }
 
 function placeholder() {
   if (!collection.has_pictures) return "Words in its name";
-  return collection.sees_words ? "Describe the picture" : "A name, folder, caption or year";
+  return collection.sees_words ? "Describe the picture" : "Name, date, camera";
 }
 
 export function showClues() {
@@ -59,6 +65,10 @@ export function showClues() {
   $("remark").textContent = remark(here);
 
   const finding = view === "find";
+  $("remark").classList.toggle("unmet", Boolean(words) && screen?.matches === 0);
+  const more = words && finding ? collection.status.seen - screen?.seen : 0;
+  $("search-again").hidden = !(more > 0);
+  if (more > 0) $("search-again").textContent = `Search again, with ${counted(more, "more photo")}`;
   const listable = words ? collection.has_pictures && screen?.matches > 0 : Boolean(example);
   $("show-matches").hidden = !(finding && listable);
   $("show-matches").textContent = words ? "List the matches" : "List the most alike";
@@ -84,6 +94,7 @@ function useUpload(file) {
 
 export function prepareClues() {
   $("words-form").onsubmit = submitWords;
+  $("search-again").onclick = () => revise({});
   $("keep-picks").onclick = keepEarlierPicks;
   $("show-matches").onclick = () =>
     go(here.words ? { view: "gallery" } : { view: "similar", likeness: here.example });

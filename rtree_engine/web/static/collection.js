@@ -2,8 +2,9 @@
 
 import { call } from "./api.js";
 import { $, counted, html, sentence } from "./dom.js";
+import { showLeftOut } from "./left-out.js";
 import { showCollection } from "./page.js";
-import { usePictures } from "./tiles.js";
+import { bytesText, usePictures } from "./tiles.js";
 
 const BUSY_MS = 1000;
 const IDLE_MS = 5000;
@@ -14,11 +15,29 @@ export function noun() {
   return collection.has_pictures ? "picture" : "item";
 }
 
-function summary({ items, status: { indexing, done = 0, total, skipped } }) {
+/** Whether there are pictures that words will see once the model has reached them. */
+export function isPartlySeen() {
+  return collection.status.seen < collection.items;
+}
+
+const figure = (count) => count.toLocaleString("en");
+
+function summary({ items, status: { indexing, done = 0, total } }) {
   const size = counted(items, noun());
-  if (!indexing) return skipped ? `${size}, ${skipped.toLocaleString("en")} unreadable` : size;
+  if (!indexing) return size;
   if (!total) return items ? `${size}, looking for more` : "Looking for pictures";
-  return `Indexing: ${done.toLocaleString("en")} of ${total.toLocaleString("en")}`;
+  return `Indexing: ${figure(done)} of ${figure(total)}`;
+}
+
+/** How far the model has got, as a sentence and a share; nothing once it has seen them all. */
+function sight({ items, status: { download, seen } }) {
+  if (download) {
+    const { done, total } = download;
+    const amount = total ? `: ${bytesText(done)} of ${bytesText(total)}` : "";
+    return [`Downloading the model that lets words see your photos${amount}`, done / total];
+  }
+  if (!isPartlySeen()) return [];
+  return [`Words can see ${figure(seen)} of ${counted(items, "photo")} so far`, seen / items];
 }
 
 /** Show a sentence in a banner, with what is between backticks as code. */
@@ -35,6 +54,10 @@ function showStatus({ indexing, done = 0, total, hint, problem }) {
   $("indexing").hidden = !indexing;
   if (total) $("indexing").value = done / total;
   else $("indexing").removeAttribute("value");
+  const [text, share] = sight(collection);
+  $("sight").hidden = !text;
+  $("sight-text").textContent = text ?? "";
+  $("sight-progress").value = share || 0;
   announce($("trouble"), problem);
   announce($("hint"), document.cookie.includes("rtree-hint=seen") ? "" : hint);
 }
@@ -44,6 +67,7 @@ export async function readCollection() {
   usePictures(collection.has_pictures);
   showCollection(collection.name, summary(collection));
   showStatus(collection.status);
+  showLeftOut(collection.status);
 }
 
 /** Ask again from time to time, and call `changed` when the answer differs. */
@@ -54,7 +78,10 @@ export function watchCollection(changed) {
     if (JSON.stringify(collection) !== before) changed();
     wait();
   };
-  const wait = () => setTimeout(look, collection.status.indexing ? BUSY_MS : IDLE_MS);
+  const wait = () => {
+    const { indexing, embedding, download } = collection.status;
+    setTimeout(look, indexing || embedding || download ? BUSY_MS : IDLE_MS);
+  };
   wait();
   $("dismiss-hint").onclick = () => {
     document.cookie = "rtree-hint=seen; SameSite=Strict";

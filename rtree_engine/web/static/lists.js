@@ -1,164 +1,239 @@
-// The views that scroll: the gallery, groups of near-duplicates, and "more like this".
+// The views that scroll. A list holds a run of its listing's entries, which grows at either end,
+// and the first tile in sight is noted as the user's spot, to which a reload or Back returns.
 
-import { call } from "./api.js";
-import { collection, noun } from "./collection.js";
-import { $, counted, html } from "./dom.js";
-import { here } from "./journey.js";
+import { collection } from "./collection.js";
+import { $, html } from "./dom.js";
+import { go, here, note } from "./journey.js";
+import { LISTINGS } from "./listings.js";
+import { monthStart, offerMonths, showMonthAt } from "./months.js";
 import { attempt } from "./page.js";
-import { exampleField } from "./rounds.js";
-import { caption, dateText, nameOf, picture, shortName, sizeText, tile } from "./tiles.js";
+import { caption, picture, shortName, sizeText, tile } from "./tiles.js";
 import { copiesMark, listenForItemKeys, openItem } from "./viewer.js";
 
 const STEP = 60;
-const MOST_SIMILAR = 480;
+const SETTLE_MS = 150;
+const ROOM_FOR_HEADING = 40; // pixels
 
-// A list's `load(offset)` gives {sections, more, summary}. A section is {title, items}, and
-// continues the one before it if it has the same `key`.
-
-function gallery({ words, filter }) {
-  const month = ({ taken }) => (taken ? dateText(taken, { month: "long" }) : "No date");
-  const section = (item) => {
-    const title = words ? "" : month(item);
-    return { key: title, title, items: [item] };
-  };
-  return {
-    title: words ? "Best matches" : "Gallery",
-    empty: words ? "Nothing matches those words" : "No pictures to show",
-    async load(offset) {
-      const query = new URLSearchParams({ words, ...filter, offset, k: STEP });
-      const { total, results } = await call("GET", `gallery?${query}`);
-      const summary = counted(total, "picture") + (words ? "" : ", newest first");
-      return { sections: results.map(section), more: offset + STEP < total, summary };
-    },
-  };
-}
-
-function duplicates({ filter }) {
-  const section = ({ total, items }) => ({
-    key: items[0].id,
-    title: items.length < total ? `${items.length} of ${total} alike` : `${total} alike`,
-    items,
-  });
-  return {
-    title: "Near-duplicates",
-    empty: "No near-duplicates",
-    async load(offset) {
-      const query = new URLSearchParams({ ...filter, offset, k: STEP });
-      const { total, groups } = await call("GET", `duplicates?${query}`);
-      const summary = `${counted(total, "group")}. Nothing here changes or deletes a file.`;
-      return { sections: groups.map(section), more: offset + STEP < total, summary };
-    },
-  };
-}
-
-function similar({ likeness, filter, settings: { features } }) {
-  return {
-    title: "More like this",
-    empty: `There is no other ${noun()}`,
-    async load(offset) {
-      const k = offset + STEP;
-      const request = { ...exampleField(likeness), ...filter, features, k, distinct: true };
-      const { results } = await call("POST", "similar", request);
-      const sections = [{ key: "", items: results.slice(offset) }];
-      const more = results.length === k && k < MOST_SIMILAR;
-      return { sections, more, summary: nameOf(likeness) };
-    },
-  };
-}
-
-const LISTS = { gallery, duplicates, similar };
-const kept = new Map(); // each view's latest list, so that Back finds it as it was left
+const kept = new Map(); // each view's latest list, so that it is found as it was left
 let list = null;
 
-function itemTile(item) {
+const tilesOf = ({ element }) => [...element.querySelectorAll(".tile")];
+const topOf = (element) => element.getBoundingClientRect().top;
+const barBottom = () => Math.max(0, document.querySelector(".top").getBoundingClientRect().bottom);
+
+function itemTile(item, offset) {
   const text = caption(shortName(item), { after: [copiesMark(item)] });
   const folder = html("p", { class: "ending", title: item.folder }, html("bdi", {}, item.folder));
   const facts = item.folder && html("div", { class: "facts" }, folder, sizeText(item));
   const element = tile(item, () => openItem(item), text, facts);
+  element.dataset.offset = offset;
   element.querySelector("img")?.setAttribute("loading", "lazy");
   Object.assign(element.querySelector(".face").dataset, { key: "v", local: "" });
   return listenForItemKeys(element, item);
 }
 
-function append(to, { key, title, items }) {
+/** `end` is "append" or "prepend". */
+function add(to, end, { key, title, items }, offset) {
   const fresh = items.filter((item) => !to.items.has(item.id)); // pages shift while indexing
   if (!fresh.length) return;
-  if (to.lastKey !== key) {
-    to.lastKey = key;
-    const heading = title && html("h2", {}, title);
-    to.element.append(html("section", {}, heading, html("div", { class: "grid" })));
+  let section = end === "append" ? to.element.lastChild : to.element.firstChild;
+  if (section?.dataset.section !== key) {
+    const parts = [title && html("h2", {}, title), html("div", { class: "grid" })];
+    to.element[end]((section = html("section", { "data-section": key }, ...parts)));
   }
   for (const item of fresh) to.items.set(item.id, item);
-  to.element.lastChild.lastChild.append(...fresh.map(itemTile));
+  section.lastChild[end](...fresh.map((item) => itemTile(item, offset)));
 }
 
-function loadMore() {
+/** A run that begins in mid-row leaves that row's start empty, so no tile moves when it fills. */
+function alignFirstRow() {
+  const first = list?.element.querySelector(".tile");
+  if (!first || here.view === "duplicates") return;
+  list.indented?.style.removeProperty("grid-column-start");
+  const columns = getComputedStyle(first.parentNode).gridTemplateColumns.split(" ").length;
+  first.style.gridColumnStart = ((list.start - monthStart(list.start)) % columns) + 1;
+  list.indented = first;
+}
+
+/** Run one load of the present list at a time. */
+function loading(work) {
   const mine = list;
-  if (!mine?.more || mine.loading) return;
+  if (!mine || mine.loading) return;
   attempt(document.querySelector("main"), async () => {
     mine.loading = true;
-    const page = await mine.load(mine.offset).finally(() => (mine.loading = false));
-    Object.assign(mine, { offset: mine.offset + STEP, more: page.more, summary: page.summary });
-    for (const section of page.sections) append(mine, section);
-    if (mine === list) showState();
+    const finish = await work(mine).finally(() => (mine.loading = false));
+    if (mine !== list) return;
+    finish?.();
+    showState();
   });
 }
 
-const nearEnd = new IntersectionObserver((entries) => entries.at(-1).isIntersecting && loadMore(), {
-  rootMargin: "800px",
-});
+async function extend(mine) {
+  const { entries, ...facts } = await mine.load(mine.end, STEP);
+  entries.forEach((entry, at) => add(mine, "append", entry, mine.end + at));
+  Object.assign(mine, facts, { end: mine.end + STEP });
+}
+
+async function extendBackwards(mine) {
+  const start = Math.max(0, mine.start - STEP);
+  const { entries } = await mine.load(start, mine.start - start);
+  return () => {
+    const anchor = tileInSight() ?? mine.element;
+    const top = topOf(anchor);
+    for (const [at, entry] of [...entries.entries()].reverse()) {
+      add(mine, "prepend", entry, start + at);
+    }
+    mine.start = start;
+    showState();
+    scrollBy(0, topOf(anchor) - top);
+  };
+}
+
+/** Load the run around the list's spot. If its item is gone, its offset stands in. */
+async function begin(mine) {
+  const { id, offset } = mine.spot ?? {};
+  const at = (id && offset !== 0 ? await mine.locate?.(id) : null) ?? offset ?? 0;
+  mine.start = mine.end = Math.max(0, at - STEP / 2);
+  await extend(mine);
+  while (at > 0 && mine.more && mine.end < at + STEP) await extend(mine);
+  mine.begun = true;
+  if (mine.spot) mine.spot = { ...mine.spot, offset: at };
+  return () => {
+    showState();
+    scrollToSpot();
+  };
+}
+
+const loadMore = () => list?.more && loading(list.begun ? extend : begin);
+const loadEarlier = () => list?.begun && list.start > 0 && loading(extendBackwards);
+
+const nearEnds = new IntersectionObserver(
+  (entries) => entries.findLast(({ isIntersecting }) => isIntersecting)?.target.onclick(),
+  { rootMargin: "800px" },
+);
+
+function tileInSight() {
+  const edge = barBottom() + ROOM_FOR_HEADING;
+  return tilesOf(list).find((each) => each.getBoundingClientRect().bottom > edge);
+}
+
+function tileAt(from, { id, offset }) {
+  const tiles = tilesOf(from);
+  const byOffset = () => tiles.find((each) => Number(each.dataset.offset) === offset);
+  return tiles.find((each) => each.dataset.id === id) ?? byOffset();
+}
+
+function scrollToSpot() {
+  const element = list.spot && tileAt(list, list.spot);
+  scrollTo(0, 0);
+  if (element && (list.spot.offset > 0 || "top" in list.spot)) {
+    scrollBy(0, topOf(element) - (list.spot.top ?? ROOM_FOR_HEADING));
+    if (!("top" in list.spot)) scrollBy(0, -barBottom());
+    list.spot = { ...list.spot, id: element.dataset.id };
+  }
+  note({ spot: list.spot });
+  list.scrolledTo = scrollY;
+}
+
+function noteSpot() {
+  const element = list?.begun && scrollY !== list.scrolledTo && tileInSight();
+  if (!element) return;
+  const { id, offset } = element.dataset;
+  list.spot = { id, offset: Number(offset), top: topOf(element) };
+  list.scrolledTo = scrollY;
+  note({ spot: list.spot });
+  showMonthAt(list.spot.offset);
+}
+
+/** Changes when a list made now would differ. */
+function edition() {
+  return `${collection.revision} ${here.words && collection.status.seen}`;
+}
 
 function showState() {
   $("list-title").textContent = list.title;
   $("list-summary").textContent = list.summary ?? "Looking…";
   $("nothing-listed").querySelector("h2").textContent = list.empty;
-  $("nothing-listed").hidden = list.more || list.items.size > 0;
-  $("refresh-list").hidden = here.view === "similar" || list.revision === collection.revision;
-  $("more").hidden = !list.more || list.offset === 0;
-  nearEnd.disconnect(); // observing afresh reports a button that has stayed in sight
-  nearEnd.observe($("more"));
+  $("nothing-listed").hidden = list.more || list.start > 0 || list.items.size > 0;
+  $("refresh-list").hidden = here.view === "similar" || list.edition === edition();
+  $("export").hidden = !list.table || list.items.size === 0;
+  $("export").href = list.table ?? "";
+  $("more").hidden = !list.more || !list.begun;
+  $("earlier").hidden = list.start === 0 || !list.begun;
+  if (list.begun || here.view !== "gallery") offerMonths(list.months);
+  showMonthAt(list.spot?.offset ?? 0);
+  alignFirstRow();
+  nearEnds.disconnect(); // observing afresh reports a button that has stayed in sight
+  for (const end of ["earlier", "more"]) nearEnds.observe($(end));
 }
 
-export function showList() {
-  const { view, words, filter, likeness, settings } = here;
+function listFor({ view, words, filter, likeness, settings, spot }) {
   const terms = { gallery: [words], duplicates: [], similar: [likeness, settings.features] }[view];
   const name = JSON.stringify([filter, terms]);
   const known = kept.get(view);
-  const outdated = known?.items.size === 0 && known.revision !== collection.revision;
-  if (known?.name !== name || outdated) {
-    const element = html("div", { class: view });
-    const state = { name, element, items: new Map(), offset: 0, more: true, scroll: 0 };
-    kept.set(view, { ...LISTS[view](here), ...state, revision: collection.revision });
-  }
-  if (list !== kept.get(view)) {
-    leaveList();
-    list = kept.get(view);
+  const outdated = known?.items.size === 0 && known.edition !== edition();
+  const reaches = () => !spot || isAt(known, spot) || tileAt(known, spot);
+  if (known?.name === name && !outdated && reaches()) return known;
+  const element = html("div", { class: view });
+  const run = { element, items: new Map(), start: 0, end: 0, more: true, begun: false, spot };
+  kept.set(view, { ...LISTINGS[view](here), ...run, name, edition: edition() });
+  return kept.get(view);
+}
+
+function isAt({ spot }, other) {
+  return JSON.stringify(spot) === JSON.stringify(other);
+}
+
+export function showList() {
+  const { view, likeness, spot } = here;
+  const [last, wanted] = [list, listFor(here)];
+  const moved = spot && !isAt(wanted, spot);
+  if (moved) wanted.spot = spot;
+  list = wanted;
+  if (list !== last) {
     $("entries").replaceChildren(list.element);
     $("list-example").replaceChildren(...(view === "similar" ? [picture(likeness)] : []));
     $("leave-list").hidden = view !== "similar";
     $("list").hidden = false;
-    if (document.activeElement !== $("words")) $("list-title").focus({ preventScroll: true });
-    scrollTo(0, list.scroll);
-    if (list.offset === 0) loadMore();
+    if (!document.activeElement.matches("#words, #jump")) {
+      $("list-title").focus({ preventScroll: true });
+    }
   }
   showState();
+  if (list !== last || moved) scrollToSpot();
+  if (list !== last && !list.begun) loadMore();
 }
 
 export function leaveList() {
-  if (list) list.scroll = scrollY;
   list = null;
   $("list").hidden = true;
 }
 
 export function listedItems() {
-  return [...list.items.values()];
+  return tilesOf(list).map((each) => list.items.get(each.dataset.id));
 }
 
 export function prepareLists() {
   $("more").onclick = loadMore;
+  $("earlier").onclick = loadEarlier;
   $("leave-list").onclick = () => history.back();
   $("refresh-list").onclick = () => {
     kept.delete(here.view);
+    note({ spot: null });
     showList();
   };
+  $("jump").onchange = () => {
+    const offset = Number($("jump").value);
+    if (!here.spot) note({ spot: { offset: 0 } }); // for Back
+    kept.delete("gallery"); // so that there are enough rows below it to scroll to
+    go({ spot: { offset } });
+  };
+  let settling;
+  addEventListener("scroll", () => {
+    clearTimeout(settling);
+    settling = setTimeout(noteSpot, SETTLE_MS);
+  });
+  // Any of these may lead elsewhere before a scroll has settled.
+  for (const event of ["click", "keydown", "beforeunload"]) addEventListener(event, noteSpot, true);
+  addEventListener("resize", alignFirstRow);
 }

@@ -64,7 +64,7 @@ function pressButton(event) {
 
 export function preparePage() {
   // The token is in a cookie by now, and an address is easily seen or shared.
-  if (location.search) history.replaceState(history.state, "", location.pathname);
+  if (location.search) history.replaceState(history.state, "", location.pathname + location.hash);
   for (const element of document.querySelectorAll("[data-icon]")) {
     element.prepend(icon(element.dataset.icon));
   }

@@ -8,7 +8,7 @@ import { preload } from "./tiles.js";
 const MOST_REPLAYED = 200;
 const NO_ROUNDS = { past: [], setAside: [], screen: null };
 
-let live = null; // the search that the server holds for this tab: {screen, request}
+let live = null; // the search that the server holds for this tab: {screen, request, seen}
 
 const idsOf = (items) => items.map((item) => item.id);
 
@@ -104,9 +104,10 @@ async function replay({ past, settings, target }, request, columns) {
     picks: idsOf(picks),
   }));
   const practice = Boolean(settings.practice) && !target;
+  const { seen } = collection.status;
   const screen = await call("POST", "searches", { ...request, columns, practice, history });
   release();
-  live = { screen, request: JSON.stringify(request) };
+  live = { screen, request: JSON.stringify(request), seen };
   return screen;
 }
 
@@ -116,7 +117,8 @@ export async function drawScreen({ k, columns }) {
   if (place.screen) return;
   const request = requestFor(place, k);
   const screen = (await advance(place, request)) ?? (await replay(place, request, columns));
+  const seen = live?.seen; // how many pictures words could see when the search began
   await preload(screen.shown);
   if (here !== place) return;
-  amend({ screen: { ...screen, trail: null }, target: place.target ?? screen.target });
+  amend({ screen: { ...screen, trail: null, seen }, target: place.target ?? screen.target });
 }

@@ -6,6 +6,7 @@ import { collection, readCollection, watchCollection } from "./collection.js";
 import { $ } from "./dom.js";
 import { prepareFilters } from "./filters.js";
 import { amend, begin, go, here } from "./journey.js";
+import { prepareLeftOut } from "./left-out.js";
 import { leaveList, listedItems, prepareLists, showList } from "./lists.js";
 import { attempt, preparePage, showProblem } from "./page.js";
 import { choicesOf, drawScreen, release, releaseIfOutdated, restart } from "./rounds.js";
@@ -58,6 +59,7 @@ attempt(main, async () => {
   prepareBoard();
   prepareClues();
   prepareFilters();
+  prepareLeftOut();
   prepareLists();
   prepareSettings();
   prepareViewer();

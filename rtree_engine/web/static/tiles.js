@@ -6,6 +6,7 @@ import { shortcut } from "./page.js";
 import { fetchThumbnails, thumbnailUrl } from "./thumbnails.js";
 
 const PRELOAD_MS = 400;
+const BADGES = { name: "This file name", example: "Best match", copy: "Best copy" };
 
 let hasPictures = true;
 
@@ -31,9 +32,14 @@ export function dateText(iso, { timeOfDay, ...parts }) {
   return new Date(iso.includes("T") ? `${iso}Z` : iso).toLocaleString(undefined, format);
 }
 
+export function bytesText(bytes) {
+  if (bytes >= 1e9) return `${(bytes / 1e9).toFixed(1)} GB`;
+  if (bytes >= 1e6) return `${(bytes / 1e6).toFixed(bytes >= 1e8 ? 0 : 1)} MB`;
+  return `${Math.ceil(bytes / 1e3)} kB`;
+}
+
 export function sizeText({ width, height, bytes }) {
-  const weight = bytes >= 1e6 ? `${(bytes / 1e6).toFixed(1)} MB` : `${Math.ceil(bytes / 1e3)} kB`;
-  return [width && `${width} × ${height}`, bytes && weight].filter(Boolean).join(" · ");
+  return [width && `${width} × ${height}`, bytes && bytesText(bytes)].filter(Boolean).join(" · ");
 }
 
 function words(item, remark) {
@@ -52,10 +58,7 @@ export function picture(item) {
   if (hasPictures) {
     const error = () => frame.replaceChildren(words(item, "Picture unavailable"));
     const src = item.upload ? uploadUrl(item.upload) : thumbnailUrl(item.id);
-    const load = () => image.style.setProperty("--ratio", image.naturalWidth / image.naturalHeight);
-    const image = html("img", { src, alt: "", draggable: false, load, error });
-    if (image.naturalWidth) load();
-    frame.append(image);
+    frame.append(html("img", { src, alt: "", draggable: false, error }));
   } else {
     frame.append(words(item));
   }
@@ -85,7 +88,8 @@ export function tile(item, click, ...parts) {
   const name = nameOf(item);
   const attributes = { class: "face", title: name, "aria-label": name, click };
   const face = html("button", attributes, picture(item));
-  return html("div", { class: "tile", "data-id": item.id }, face, ...parts);
+  const badge = item.best && html("span", { class: "badge" }, BADGES[item.best]);
+  return html("div", { class: "tile", "data-id": item.id }, face, badge, ...parts);
 }
 
 /** A tile's round tick. Keyboard users have Space on the face instead. */

@@ -7,8 +7,10 @@ import { amend, go, here } from "./journey.js";
 import { attempt, shortcut } from "./page.js";
 import { goOnFrom, revise } from "./rounds.js";
 import { dateText, nameOf, picture, shortName, sizeText } from "./tiles.js";
+import { allowZoom, prepareZoom, resetZoom } from "./zoom.js";
 
-const SWIPE = 50; // pixels
+const LARGE = 1280; // pixels a side
+const DATE_LABELS = { file: "File’s date", name: "Date in its name" };
 
 let opened = null; // the id on show
 
@@ -41,11 +43,30 @@ export function copiesMark({ copies }) {
 /** The thumbnail at once, and over it the large picture when that has come. */
 function showPicture(item) {
   const frame = picture(item);
+  resetZoom();
   if (collection.has_pictures) {
-    const load = () => frame.replaceChildren(large);
-    const large = html("img", { src: pictureUrl(item.id, "large"), alt: shortName(item), load });
+    const load = () => frame.querySelector(".full") || frame.replaceChildren(large);
+    const src = pictureUrl(item.id, "large");
+    const large = html("img", { src, alt: shortName(item), draggable: false, load });
   }
   $("stage").replaceChildren(frame);
+}
+
+/** A server with no token sends nothing larger than the large picture. */
+function offerZoom(item, { width, height }) {
+  const frame = $("stage").firstChild;
+  const excess = Math.max(width, height) / LARGE;
+  const shrink = collection.originals ? 1 : Math.max(1, excess);
+  const sharpen = async () => {
+    if (!collection.originals || excess <= 1) return;
+    const src = pictureUrl(item.id, "full");
+    const full = html("img", { src, class: "full", alt: shortName(item), draggable: false });
+    await full.decode().catch(() => {}); // browsers refuse this for a huge picture, yet draw it
+    if (!full.naturalWidth) throw new Error("the picture could not be loaded at its full size");
+    frame.replaceChildren(full);
+  };
+  const size = { width: width / shrink, height: height / shrink };
+  allowZoom(size, () => attempt($("viewer"), sharpen));
 }
 
 function showFacts(facts) {
@@ -65,10 +86,11 @@ function browse(filter) {
 function factsOf(details) {
   const { taken, folder, copies } = details;
   const day = taken?.slice(0, 10);
-  const when = taken && dateText(taken, { day: "numeric", month: "short", timeOfDay: true });
+  const timeOfDay = !taken?.endsWith("T00:00:00"); // as when only the day is known
+  const when = taken && dateText(taken, { day: "numeric", month: "short", timeOfDay });
   const copy = (item) => link(`${item.folder}/${shortName(item)}`, "Open", () => openItem(item));
   return {
-    [details.from_exif ? "Taken" : "File’s date"]:
+    [DATE_LABELS[details.date_source] ?? (details.date_source ? "Taken" : "Date")]:
       taken && link(when, "Browse that day", () => browse({ since: day, until: day })),
     Folder: folder && link(folder, "Browse this folder", () => browse({ folder })),
     Camera: details.camera,
@@ -143,6 +165,7 @@ function showItem(item, siblings) {
     showFacts({ ...factsOf(details), ...internals });
     showAround(item, details);
     showFile(item, details);
+    if (details.width) offerZoom(item, details);
     if (!siblings.some(({ id }) => id === item.id)) {
       stepThrough(item, [...details.before, item, ...details.after]);
     }
@@ -191,17 +214,8 @@ export function showViewer(siblings) {
   showVerdict(viewer, here);
 }
 
-function stepBySwiping() {
-  let start = null;
-  $("stage").onpointerdown = (event) => (start = event.pointerType === "touch" ? event.x : null);
-  $("stage").onpointerup = ({ x }) => {
-    if (start === null || Math.abs(x - start) < SWIPE) return;
-    $(x < start ? "viewer-next" : "viewer-previous").click();
-  };
-}
-
 export function prepareViewer() {
-  stepBySwiping();
+  prepareZoom((forward) => $(forward ? "viewer-next" : "viewer-previous").click());
   $("viewer").onclose = () => here.viewer && !$("viewer").open && history.back();
   $("this-is-it").onclick = () => openItem(here.viewer.item, "found");
   $("go-on").onclick = () => goOnFrom(here.viewer.item);
