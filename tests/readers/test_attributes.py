@@ -82,7 +82,7 @@ def test_the_types_of_an_index_are_followed(read):
 
 
 @pytest.mark.parametrize(
-    "content", ["name,label,x\na,cat,0.5\n", parquet(name=["a"], label=[1.5], v=[[0.5]])]
+    "content", ["name,label,x\na,cat,0.5\n", parquet(name=["a"], label=[True], v=[[0.5]])]
 )
 def test_what_does_not_fit_stops_only_those_who_asked_for_it(read, content):
     items = read(content, types={"label": "integer"})
