@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import NoReturn, Self
 
 from rtree_engine._arguments import Seed
@@ -25,7 +26,7 @@ class Session(Operators):
     """
 
     def __init__(self, handle: Handle) -> None:
-        self._dim = handle.dim
+        self._dim, self._path = handle.dim, handle.path
         self._keeper = handle.keep()
 
     def __enter__(self) -> Self:
@@ -42,6 +43,11 @@ class Session(Operators):
 
     def _holding(self) -> Keeper:
         return self._keeper
+
+    @property
+    def path(self) -> Path:
+        """The index's folder."""
+        return self._path
 
     def posterior(
         self,

@@ -20,6 +20,7 @@ from rtree_engine.cli import (
     _shapes,
     _simulate,
     _update,
+    _upgrade,
     _upkeep,
 )
 from rtree_engine.cli._arguments import Parser
@@ -32,6 +33,7 @@ _COMMAND_MODULES = (
     _open,
     _build,
     _update,
+    _upgrade,
     _export,
     _upkeep,
     _rescue,

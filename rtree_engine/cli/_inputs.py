@@ -117,7 +117,8 @@ def add_exclude(parser: argparse.ArgumentParser) -> None:
 
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--model", help="a CLIP, SigLIP or DINO model in ONNX: its folder, or its name on the hub"
+        "--model",
+        help="a SigLIP model, or CLIP or DINO in ONNX: its folder, or its name on the hub",
     )
 
 

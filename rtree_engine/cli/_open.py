@@ -22,6 +22,7 @@ def register(commands: Commands) -> None:
     add("folders", metavar="FOLDER", nargs="+", type=path, help="where the photos are")
     add_exclude(parser)
     add_model(parser)
+    add("--descriptors", choices=("default", "learned"), help="use these, and download no model")
     add("--index", metavar="INDEX", type=path, help="the index (default: in your data folder)")
     add(
         "--thumbnail-mb",
@@ -44,7 +45,14 @@ def _open(args: argparse.Namespace) -> None:
         raise ValueError(f"{folder} is an index, not a folder of photos: 'serve' shows it")
     if args.index and not holds_index(args.index) and holds_other_files(args.index):
         raise ValueError(f"{args.index} holds other files, and an index needs a folder of its own")
-    options = Options(args.index, args.model, args.exclude, args.workers, args.thumbnail_mb * 10**6)
+    options = Options(
+        args.index,
+        args.model,
+        args.exclude,
+        args.workers,
+        args.thumbnail_mb * 10**6,
+        args.descriptors,
+    )
     with (
         unwinding_when_killed(),
         Library(args.folders, options, warn) as library,
@@ -54,13 +62,13 @@ def _open(args: argparse.Namespace) -> None:
         announce(library.name, page, args, index=library.index.path)
         if not args.no_browser and not _is_bare_terminal():
             open_browser(page.url)
-        if library.hint:
-            warn(library.hint)
+        if hint := library.status()["hint"]:
+            warn(str(hint))
         with progress_bar("describing pictures") as progress:
             library.sync(progress)
         found = counted(len(library.index), "picture")
         warn(f"ready, with {found}, at {page.url} (the index is {library.index.path})")
-        library.keep_up()
+        library.keep_up(progress_bar)
 
 
 def _is_bare_terminal() -> bool:

@@ -20,8 +20,8 @@ def means_pictures(args: argparse.Namespace) -> bool:
 def add_pictures(index: Index, args: argparse.Namespace) -> None:
     """A folder, single photos, or with no source all that the index was given before."""
     from rtree_engine.pictures._add import add_files, add_from_folder, rescan
-    from rtree_engine.pictures._descriptors.transform import link_model
     from rtree_engine.pictures._indexing.reading import Reading
+    from rtree_engine.pictures._models.record import link_model
 
     refuse_flags(args, [*FILE_OPTIONS, "replace"], "a folder of pictures")
     if args.model is not None:

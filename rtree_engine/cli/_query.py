@@ -3,13 +3,13 @@
 import argparse
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import Index, Session
+from rtree_engine import Index, Neighbors, Session
 from rtree_engine.cli._arguments import (
     Commands,
     add_command,
@@ -81,17 +81,12 @@ def _add_common_options(parser: argparse.ArgumentParser, meaning_of_k: str) -> N
 def _knn(args: argparse.Namespace) -> None:
     with opened(args, args.pool_pages) as index, index.session() as session:
         weights = None if args.weights is None else _weights(args.weights, index.dim)
-        labels, queries = _queries(session, args)
-        if args.text and isinstance(session, Session):
-            from rtree_engine.pictures._text.words import content_weights
-
-            refuse_flags(args, ["weights"], "--text, which is compared with content alone")
-            weights = content_weights(session)
+        labels, queries, knn = _search(session, args)
         reads_before = session.stats.page_reads
         distances, ids = [], []
         with progress_bar("searching") as progress:
             for start in range(0, len(queries), _BATCH):
-                found = session.knn(
+                found = knn(
                     queries[start : start + _BATCH],
                     args.k,
                     args.where,
@@ -117,6 +112,20 @@ def _knn(args: argparse.Namespace) -> None:
         _print_neighbours(results)
 
 
+def _search(
+    session: Session | ShardedSession, args: argparse.Namespace
+) -> tuple[Sequence[object], NDArray[Any], Callable[..., Neighbors]]:
+    """What `_queries` gives, and the operator that answers them."""
+    if not args.text or not isinstance(session, Session):
+        return *_queries(session, args), session.knn
+    from rtree_engine.pictures._text.nearest import TextSearch
+
+    refuse_flags(args, READ_OPTIONS, "a query that is not read with --queries")
+    search = TextSearch(session, args.model)
+    refuse_flags(args, ["weights"], "--text, which is compared with content alone")
+    return args.text, search.vectors(args.text), search.knn
+
+
 def _queries(
     session: Session | ShardedSession, args: argparse.Namespace
 ) -> tuple[Sequence[object], NDArray[Any]]:
@@ -139,14 +148,10 @@ def _queries(
         return range(len(vectors)), vectors
     if not isinstance(session, Session):
         raise ValueError("--image and --text need an index of pictures, which a sharded one is not")
-    if args.image:
-        from rtree_engine.pictures._descriptors.transform import Transform
+    from rtree_engine.pictures._descriptors.transform import Transform
 
-        describe = Transform.load(session, args.model).describe
-        return list(map(str, args.image)), np.stack([describe(image) for image in args.image])
-    from rtree_engine.pictures._text.words import describe_words
-
-    return args.text, np.stack([describe_words(session, text, args.model) for text in args.text])
+    describe = Transform.load(session, args.model).describe
+    return list(map(str, args.image)), np.stack([describe(image) for image in args.image])
 
 
 def _numbers(text: str, flag: str, dim: int) -> NDArray[np.float64]:

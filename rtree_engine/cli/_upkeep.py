@@ -33,7 +33,7 @@ def register(commands: Commands) -> None:
 
 def _info(args: argparse.Namespace) -> None:
     from rtree_engine.pictures import feature_groups, picture_folders
-    from rtree_engine.pictures._descriptors.transform import load_model
+    from rtree_engine.pictures._models.record import load_model
 
     with opened(args) as index:
         fields = {"path": args.index, **index.info()}
@@ -42,6 +42,7 @@ def _info(args: argparse.Namespace) -> None:
             fields["bytes"] = _size(args.index)
             if model := load_model(index):
                 fields |= {"model": model.title, "model_folder": model.folder}
+                fields |= {"model_revision": model.revision} if model.revision else {}
             lists["picture_folders"] = list(map(str, picture_folders(index)))
             lists["feature_groups"] = list(feature_groups(index))
         types = index.attribute_types

@@ -7,8 +7,9 @@ from rtree_engine.pictures._add import FolderChanges, add_from_folder
 from rtree_engine.pictures._build import build_from_folder
 from rtree_engine.pictures._decode.load import load_picture, picture_size
 from rtree_engine.pictures._descriptors.catalogue import DESCRIPTORS
-from rtree_engine.pictures._descriptors.transform import describe, feature_groups, link_model
+from rtree_engine.pictures._descriptors.transform import describe, feature_groups
 from rtree_engine.pictures._files.walk import find_pictures
+from rtree_engine.pictures._models.record import link_model
 from rtree_engine.pictures._source import PictureError
 from rtree_engine.pictures._store.locate import link_folder, picture_folders, picture_path
 from rtree_engine.pictures._text.words import match_words

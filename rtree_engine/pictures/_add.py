@@ -13,10 +13,11 @@ from rtree_engine.index import Index
 from rtree_engine.pictures._descriptors.transform import Transform
 from rtree_engine.pictures._files.walk import OnSkip, Walk, existing_folder
 from rtree_engine.pictures._indexing.diff import Diff, patterns_for
-from rtree_engine.pictures._indexing.examine import Examiner
+from rtree_engine.pictures._indexing.examine import Examiner, embeddings_of
 from rtree_engine.pictures._indexing.manifest import Manifest
 from rtree_engine.pictures._indexing.reading import Reading
 from rtree_engine.pictures._source import PictureError
+from rtree_engine.pictures._store.embeddings import Embeddings
 from rtree_engine.pictures._store.record import load_folders, load_items, load_scans
 
 
@@ -116,6 +117,8 @@ def add(
     fresh = diff.fresh()
     reading.expect(len(fresh))
     pictures = reading.read(Examiner(transform.mix, transform), fresh)
+    if model := transform.mix.reduced_model:
+        Embeddings(index.path, model).put(embeddings_of(pictures.values()))
 
     with index.transaction():
         if pictures and Transform.load(index).dump() != transform.dump():

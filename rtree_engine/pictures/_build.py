@@ -16,9 +16,10 @@ from rtree_engine.pictures._descriptors.fit import SAMPLE_SIZE, fit
 from rtree_engine.pictures._files.exclusions import Patterns, patterns_under
 from rtree_engine.pictures._files.volumes import volumes_under
 from rtree_engine.pictures._files.walk import File, OnSkip, Walk, existing_folder
-from rtree_engine.pictures._indexing.examine import Examiner, Seen
+from rtree_engine.pictures._indexing.examine import Examiner, Seen, embeddings_of
 from rtree_engine.pictures._indexing.manifest import place_attributes, shot_attributes
 from rtree_engine.pictures._indexing.reading import Reading
+from rtree_engine.pictures._store.embeddings import Embeddings
 from rtree_engine.pictures._store.miniatures import MINIATURES
 from rtree_engine.pictures._store.record import (
     FOLDERS_KEY,
@@ -63,7 +64,8 @@ def build_from_folder(
     processes do the reading, one a core by default, and `progress(done, total)` follows it.
     A file that cannot be read goes to `on_skip(name, reason)`, or else to the log.
     `exclude` has shell patterns for files and folders to leave out, now and in later additions.
-    `model` adds what a CLIP, SigLIP or DINO model sees: its folder in ONNX, or its hub name.
+    `model` adds what a model sees: its folder or hub name. It is a SigLIP model in safetensors,
+    such as "google/siglip2-base-patch16-224", or a CLIP, SigLIP or DINO model in ONNX.
     With `client`, a `dask.distributed.Client`, the cluster's workers do the reading.
     """
     root = existing_folder(folder)
@@ -87,7 +89,7 @@ def build_from_folder(
     found |= reading.read(Examiner(mix, transform), sorted(rest))
 
     pictures = {file: found[file] for file in sorted(found)}
-    return Index.build(
+    index = Index.build(
         path,
         np.array([seen.numbers for seen in pictures.values()]),
         names=[file.name for file in pictures],
@@ -95,6 +97,13 @@ def build_from_folder(
         attributes=place_attributes((0, file.name) for file in pictures)
         | shot_attributes(pictures),
     )
+    try:
+        if mix.reduced_model:
+            Embeddings(index.path, mix.reduced_model).put(embeddings_of(pictures.values()))
+    except BaseException:
+        index.close()
+        raise
+    return index
 
 
 def records_of(walk: Walk, pictures: dict[File, Seen], index_path: Path) -> dict[str, bytes]:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Self, cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from rtree_engine.distributed import ShardedIndex
 from rtree_engine.feedback import CategoryModel, Posterior, TargetModel
 from rtree_engine.search import _checks
 from rtree_engine.search._arrangement import grid_order
-from rtree_engine.search._prior import tempered
+from rtree_engine.search._prior import favourites, tempered
 from rtree_engine.search._rounds import (
     Answer,
     Ids,
@@ -262,7 +263,7 @@ class FeedbackSearch(ABC):
         if not left:
             notice = "Every item has been shown." if self._total else "There are no items to show."
             return Screen(seen[:0], trusted_from, candidates=0, notice=notice)
-        return self._draw(
+        screen = self._draw(
             Situation(
                 session=self._session,
                 k=min(self._k, left),
@@ -276,6 +277,11 @@ class FeedbackSearch(ABC):
                 rng=np.random.default_rng([self._seed, len(history)]),
             )
         )
+        if history or self._posterior is None:  # only the methods that have one use the prior
+            return screen
+        leaders = favourites(self._prior, len(screen.ids))
+        ids = np.concatenate([leaders, screen.ids[~np.isin(screen.ids, leaders)]])
+        return replace(screen, ids=ids[: len(screen.ids)])
 
     def _require_open(self) -> None:
         if self._session.closed:

@@ -1,5 +1,7 @@
 """A prior that helps when it is right and is soon overcome when it is wrong."""
 
+import heapq
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,10 +9,11 @@ from numpy.typing import NDArray
 
 from rtree_engine import IdIn, Region, Session
 from rtree_engine.search import _checks
-from rtree_engine.search._rounds import intersection
+from rtree_engine.search._rounds import Ids, intersection
 
 # The most that a prior may take from an ordinary item: it keeps a fifth of its even share.
 BOLDEST = 5.0
+FAVOURITES_SHARE = 0.5  # of the first screen; the rest is chosen to learn most from the first pick
 
 
 def tempered(
@@ -24,6 +27,14 @@ def tempered(
     if len(ids):
         weights = _played_down(weights, unnamed=total - len(ids))
     return dict(zip(ids.tolist(), weights.tolist(), strict=True))
+
+
+def favourites(prior: Mapping[int, float], k: int) -> Ids:
+    """Those that lead the first screen, the likeliest first. A tie for the last place has none."""
+    places = math.ceil(FAVOURITES_SHARE * k)
+    leaders = heapq.nlargest(places + 1, prior, key=prior.__getitem__)
+    bar = max([1.0, *(prior[id] for id in leaders[places:])])
+    return np.array([id for id in leaders if prior[id] > bar], np.int64)
 
 
 def _played_down(weights: NDArray[np.float64], unnamed: int) -> NDArray[np.float64]:

@@ -5,14 +5,13 @@ import threading
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from starlette.exceptions import HTTPException
 from starlette.responses import FileResponse, Response
 from starlette.routing import Route
 
 from rtree_engine.pictures import PictureError, picture_path, picture_size
 from rtree_engine.pictures._store.thumbnails import full_size, media_type_of
-from rtree_engine.web._catalogue import MOST_ALIKE, NARROWING, Catalogue
+from rtree_engine.web._catalogue import MOST_ALIKE, NARROWING, Catalogue, best_matches, marked
 from rtree_engine.web._fields import MAX_LIST, Fields
 from rtree_engine.web._http import Call, Json, displayable, route
 from rtree_engine.web._thumbnails import SIDES, asked_picture, send_cached, send_thumbnail
@@ -90,8 +89,9 @@ class AlbumApi:
         fields = Fields(call.query, ("words", *NARROWING, "offset", "k", "locate"))
         page = fields.page(24, MAX_LIST)
         ids = self._album.gallery(*self._catalogue.narrowing(fields))[::-1]
-        if words := fields.text("words", "").strip():
-            ids = self._best_matches(words, ids)
+        matches = self._catalogue.matches(words := fields.text("words", "").strip())
+        if words:
+            ids = best_matches(matches, ids)
         timeline = self._album.timeline()
         rows = np.isin(timeline.ids, ids[page])
         dates = dict(zip(timeline.ids[rows].tolist(), timeline.taken[rows].tolist(), strict=True))
@@ -99,6 +99,7 @@ class AlbumApi:
             {**self._catalogue.item(id), "taken": (taken := dates.get(id)) and taken.isoformat()}
             for id in ids[page].tolist()
         ]
+        results = marked(results, dict.fromkeys(matches.named, "name"))
         listing: Json = {"total": len(ids), "results": results}
         if not words:
             listing["months"] = [
@@ -109,12 +110,6 @@ class AlbumApi:
                 iter(np.flatnonzero(ids == fields.id("locate")).tolist()), None
             )
         return listing
-
-    def _best_matches(self, words: str, ids: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Those of `ids` that match, the best first. Ties keep their order."""
-        matches = self._catalogue.matches(words)
-        weights = np.array([matches.get(id, 0) for id in ids.tolist()])
-        return ids[np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]]
 
     def _unreadable(self, call: Call) -> Json:
         page = Fields(call.query, ("offset", "k")).page(24, MAX_LIST)

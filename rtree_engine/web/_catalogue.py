@@ -1,5 +1,6 @@
 """An index of vectors as the routes speak of it: items as JSON, and requests as its terms."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 from starlette.exceptions import HTTPException
 
 from rtree_engine import Index, Region
-from rtree_engine.pictures import feature_groups, match_words
+from rtree_engine.pictures import feature_groups
 from rtree_engine.pictures._browse.album import Album, FileInfo
+from rtree_engine.pictures._text.words import Matches, find_matches
 from rtree_engine.web._fields import Fields
 from rtree_engine.web._http import Json, displayable
 from rtree_engine.web._uploads import Uploads
@@ -79,15 +81,21 @@ class Catalogue:
         narrowing = self.narrowing(fields)
         return self.album.where(*narrowing) if fields.flag("distinct") or any(narrowing) else None
 
-    def matches(self, words: str) -> dict[int, float]:
-        """The prior from `words`. Copies share a match, since only one of them gets a tile."""
-        matches = match_words(self.index, words) if words else {}
-        copies = self.album.all_copies()
-        looks = list(zip(copies.ids.tolist(), copies.looks.tolist(), strict=True)) if words else []
-        best: dict[object, float] = {}
-        for id, look in looks:
-            best[look] = max(best.get(look, 0), matches.get(id, 0))
-        return matches | {id: best[look] for id, look in looks if best[look]}
+    def matches(self, words: str) -> Matches:
+        """Copies share a match, since only one of them gets a tile."""
+        if not words:
+            return Matches({}, [], [])
+        prior, fitting, named = find_matches(self.index, words, needs_model=False)
+        copies, groups = self.album.all_copies(), defaultdict(list)
+        for id, look in zip(copies.ids.tolist(), copies.looks.tolist(), strict=True):
+            groups[look].append(id)
+        fits, exact = set(fitting), set(named)
+        for group in groups.values():
+            if weight := max(prior.get(id, 0) for id in group):
+                prior |= dict.fromkeys(group, weight)
+                fitting += [id for id in group if id not in fits] * (not fits.isdisjoint(group))
+                named += [id for id in group if id not in exact] * (not exact.isdisjoint(group))
+        return Matches(prior, fitting, named)
 
     def example(self, fields: Fields) -> NDArray[np.float32] | None:
         """The vector of the item or the upload that a request names, if it names one."""
@@ -102,3 +110,15 @@ class Catalogue:
             return np.asarray(self.index.get([id])[0])
         except KeyError:
             raise HTTPException(404, f"there is no item with id {id}") from None
+
+
+def best_matches(matches: Matches, ids: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Those of `ids` that fit, the best first. Ties keep their order."""
+    fitting = ids[np.isin(ids, matches.fitting)]
+    return fitting[np.argsort([-matches.prior[id] for id in fitting.tolist()], kind="stable")]
+
+
+def marked(items: list[Json], reasons: Mapping[int, str]) -> list[Json]:
+    """Say of each best match why it is one."""
+    why = {str(id): {"best": reason} for id, reason in reasons.items()}
+    return [item | why.get(item["id"], {}) for item in items]

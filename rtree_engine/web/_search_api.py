@@ -1,7 +1,8 @@
 """The routes of a feedback search, from its start to its release."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from starlette.exceptions import HTTPException
@@ -12,7 +13,7 @@ from rtree_engine import IdIn
 from rtree_engine.search import METHODS, CategorySearch, FeedbackSearch, TargetSearch
 from rtree_engine.search._near import prior_near
 from rtree_engine.search._rounds import intersection
-from rtree_engine.web._catalogue import NARROWING, Catalogue
+from rtree_engine.web._catalogue import NARROWING, Catalogue, marked
 from rtree_engine.web._fields import Fields
 from rtree_engine.web._http import Call, Json, route
 from rtree_engine.web._leases import Leases
@@ -33,6 +34,17 @@ class Visit:
     warnings: bool
     constants: Json
     """The fields that are the same on every screen."""
+    prior: dict[int, float]
+    best: dict[int, str]
+    """Why each of the best matches is one."""
+
+    def shown(self) -> list[int]:
+        """The first screen is in order of fit. Later ones have like beside like."""
+        search = self.search
+        ids: list[int] = (search.arranged(self.columns) if self.columns else search.shown).tolist()
+        if search.round == 1:
+            return sorted(ids, key=lambda id: -self.prior.get(id, 1))
+        return sorted(ids, key=lambda id: id not in self.best)
 
     def close(self) -> None:
         self.search.close()
@@ -73,8 +85,11 @@ class SearchApi:
         matches = catalogue.matches(words)
         example = catalogue.example(fields)
         near = {} if example is None else prior_near(index, example, where, weights)
-        prior = {id: matches.get(id, 1) * near.get(id, 1) for id in {*matches, *near}} or None
-        matching = intersection([where, IdIn(list(matches))])
+        prior = {id: matches.prior.get(id, 1) * near.get(id, 1) for id in {*matches.prior, *near}}
+        best = dict.fromkeys(self._best_match(fields, near), "example")
+        best |= dict.fromkeys(matches.named, "name")
+        prior |= dict.fromkeys(best, 2 * max(prior.values(), default=1))
+        matching = intersection([where, IdIn(matches.fitting)])
         # A stream of its own, or a seeded search would open on the target.
         target_seed = np.random.default_rng(seed).spawn(1)[0]
         targets = index.sample(int(fields.flag("practice")), where, target_seed)
@@ -87,16 +102,21 @@ class SearchApi:
             "revision": revision,
         }
         search = (
-            TargetSearch(index, method, k, seed, where=where, prior=prior, weights=weights)
+            TargetSearch(index, method, k, seed, where=where, prior=prior or None, weights=weights)
             if kind == "target"
-            else CategorySearch(index, k, seed, where=where, prior=prior, weights=weights)
+            else CategorySearch(index, k, seed, where=where, prior=prior or None, weights=weights)
         )
         try:
             search.replay(history)
         except BaseException:
             search.close()
             raise
-        return Visit(search, features, columns, warnings, constants)
+        return Visit(search, features, columns, warnings, constants, prior, best)
+
+    def _best_match(self, fields: Fields, near: Iterable[int]) -> list[int]:
+        """An item is no match for itself, and nor are its copies."""
+        same = [id := fields.id("id"), *self._catalogue.album.copies(id)] if "id" in fields else []
+        return list(islice((other for other in near if other not in same), 1))
 
     def _show(self, call: Call) -> Json:
         with self.visits.use(call.path["token"]) as visit:
@@ -153,7 +173,7 @@ class SearchApi:
             "method": search.method if isinstance(search, TargetSearch) else None,
             "features": visit.features,
             "round": search.round,
-            "shown": items(search.arranged(visit.columns) if visit.columns else search.shown),
+            "shown": marked(items(visit.shown()), visit.best),
             "previous": previous[0] if previous else None,
             "trail": [items(picks) for picks in search.trail],
             "candidates": search.candidates,

@@ -8,7 +8,7 @@ from starlette.routing import Route
 from rtree_engine import IdNotIn, Index
 from rtree_engine.pictures import feature_groups, picture_folders
 from rtree_engine.pictures._browse.album import Album
-from rtree_engine.pictures._text.words import sees_words
+from rtree_engine.pictures._text.seeing import sees_words
 from rtree_engine.search import METHODS
 from rtree_engine.search._rounds import intersection
 from rtree_engine.web._album_api import AlbumApi

@@ -15,12 +15,13 @@ import pytest
 from rtree_engine.pictures._indexing import workers
 from tests.pictures.samples import run_in_process, write
 
-# Without the learned model, and committing each picture by itself.
+# Without any model, and committing each picture by itself.
 PROGRAM = """
 import sys
 from rtree_engine import cli
-from rtree_engine.pictures._library import library, sync
-library.lite0.is_installed, sync.COMMIT_SECONDS = lambda: False, 0
+from rtree_engine.pictures._library import home, sync
+home.lite0.is_installed = home.has_photos_extra = lambda: False
+sync.COMMIT_SECONDS = 0
 sys.exit(cli.main())
 """
 
@@ -55,7 +56,7 @@ def test_open_serves_while_it_indexes_and_goes_on_after_a_kill(cli, tmp_path):
     assert Path(said["index"]).is_relative_to(tmp_path / "home")
     assert cli.json("info", said["index"])["items"] >= 1
     with opened(tmp_path / "home", photos, "--no-browser") as (process, again):
-        assert "[learned]" in process.stderr.readline()
+        assert "[photos]" in process.stderr.readline()
         assert "with 3 pictures" in next(line for line in process.stderr if "ready" in line)
         process.send_signal(signal.SIGINT)
         assert (process.wait(), again["index"]) == (0, said["index"])

@@ -65,3 +65,12 @@ def share(monkeypatch, tmp_path):
 @pytest.fixture
 def in_process(monkeypatch):
     monkeypatch.setattr(workers, "run", run_in_process)
+
+
+@pytest.fixture
+def hub(monkeypatch, tmp_path):
+    from tests.pictures.stand_in_hub import Hub
+
+    with Hub(monkeypatch, tmp_path / "hub") as server:
+        yield server
+        server.shutdown()

@@ -34,8 +34,8 @@ def described(in_process, monkeypatch, tmp_path):
     monkeypatch.setattr(lite0, "is_installed", lambda: False)
     monkeypatch.setattr(home, "choose", lambda *_: choose("layout"))
     monkeypatch.setattr(home, "dimensions", lambda mix: 48)
-    folders = tmp_path / "data", tmp_path / "cache"
-    monkeypatch.setattr(f"{Library.__module__}.user_folders", lambda: folders)
+    monkeypatch.setattr(home, "has_photos_extra", lambda: False)
+    monkeypatch.setattr(home, "user_folders", lambda: (tmp_path / "data", tmp_path / "cache"))
     return calls
 
 
@@ -55,7 +55,7 @@ def run(*folders, **options):
 def test_the_next_run_describes_only_what_is_new_or_changed(photos, described):
     before, status = run(photos)
     assert (status["done"], status["total"], status["indexing"]) == (4, 4, False)
-    assert "learned" in status["hint"]
+    assert "[photos]" in status["hint"]
     (photos / "trip").rename(photos / "2019")
     (photos / "2019" / "d.png").unlink()
     shutil.copy(photos / "a.png", photos / "copy.png")

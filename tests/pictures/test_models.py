@@ -1,6 +1,5 @@
 import shutil
 
-import huggingface_hub
 import numpy as np
 import pytest
 from PIL import Image
@@ -17,18 +16,6 @@ from tests.pictures import toy_models as toy
 from tests.pictures.samples import COLOURS, encoded, stripes
 
 PICTURE = encoded(stripes("green"), "PNG")
-
-
-@pytest.fixture(autouse=True)
-def hub(monkeypatch, tmp_path):
-    """No test reaches the hub: it is offline, with a cache of its own."""
-
-    def unreachable(name):
-        raise ConnectionError("no network")
-
-    monkeypatch.setattr(huggingface_hub, "list_repo_files", unreachable)
-    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", True)
-    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path / "cache"))
 
 
 def indexed(path, model):
@@ -159,38 +146,3 @@ def test_tokens_follow_the_settings(tmp_path, settings, ids, mask):
     toy.write_tokenizer(toy.optimum(tmp_path), **{"model_max_length": 4, **settings})
     found = Tokens(tmp_path, layout_in(tmp_path), None).encode("Red, blue")
     assert [each.tolist() for each in found] == [[ids], [mask]]
-
-
-def test_only_the_files_that_are_used_come_from_the_hub(tmp_path, monkeypatch):
-    remote = toy.transformers_js(tmp_path / "remote")
-    names = [str(path.relative_to(remote)) for path in remote.rglob("*.*")]
-
-    def download(name, allow_patterns):
-        (tmp_path / "local" / "onnx").mkdir(parents=True)
-        for file in allow_patterns:
-            shutil.copy(remote / file, tmp_path / "local" / file)
-        return str(tmp_path / "local")
-
-    monkeypatch.setattr(huggingface_hub, "list_repo_files", lambda name: [*names, "model.bin"])
-    monkeypatch.setattr(huggingface_hub, "snapshot_download", download)
-    model = Model.named("someone/toy")
-    assert (model.title, model.identity) == ("someone/toy", Model.named(remote).identity)
-    fetched = {path.name for path in (tmp_path / "local" / "onnx").iterdir()}
-    assert fetched == {"vision_model.onnx", "text_model.onnx"}
-
-
-def test_offline_a_hub_name_is_found_in_the_cache(tmp_path, monkeypatch):
-    with pytest.raises(OSError, match=r"someone/toy is not a folder.*no network"):
-        Model.named("someone/toy")
-    cached, commit = tmp_path / "cache" / "models--someone--toy", "0" * 40
-    for part in ("refs", f"snapshots/{commit}"):
-        (cached / part).mkdir(parents=True)
-    (cached / "refs" / "main").write_text(commit)
-    for blob in toy.optimum(cached / "blobs").iterdir():
-        stored = blob.rename(blob.with_name(blob.name.encode().hex()))
-        (cached / "snapshots" / commit / blob.name).symlink_to(f"../../blobs/{stored.name}")
-    assert Model.named("someone/toy").reads_text
-
-    monkeypatch.chdir(tmp_path)
-    with pytest.raises(FileNotFoundError, match="no such model folder"):
-        Model.named("cache/slip")

@@ -1,9 +1,10 @@
-"""Hand-made ONNX models that see a picture's mean colour, and know the names of three colours."""
+"""Hand-made models that see a picture's mean colour, and know the names of three colours."""
 
 import json
 
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper, save_model
+from safetensors.numpy import save_file
 from tokenizers import Tokenizer, models, pre_tokenizers
 
 VOCABULARY = {"<pad>": 0, "<unk>": 1, "red": 2, "green": 3, "blue": 4}
@@ -83,4 +84,50 @@ def immich(folder):
 def without_text(folder):
     write_graph(folder / "model.onnx", pictures_half(output="pooler_output"))
     write_json(folder / "preprocessor_config.json", PREPROCESSOR)
+    return folder
+
+
+def siglip(folder, bias=-12.0):
+    """In safetensors. Each attention layer takes the mean of its rows, and all else passes them on.
+
+    Colours lie in the first three dimensions. Grey pictures and unknown words lie in the rest.
+    """
+    width, eye, zero = 8, np.eye(8), np.zeros((8, 8))
+    colours = np.pad(CENTRING, ((0, 0), (0, 5)))
+    tensors = {"logit_scale": np.log([16.0]), "logit_bias": np.array([bias])}
+
+    def layer(name, weight):
+        tensors.update({f"{name}.weight": weight, f"{name}.bias": np.zeros(len(weight))})
+
+    for name in ("layer_norm1", "layer_norm2"):
+        layer(f"text_model.encoder.layers.0.{name}", np.ones(width))
+    for name, weight in zip(("q", "k", "v", "out"), (zero, zero, eye, eye), strict=True):
+        layer(f"text_model.encoder.layers.0.self_attn.{name}_proj", weight)
+    for block in ("text_model.encoder.layers.0", "vision_model.head"):
+        layer(f"{block}.mlp.fc1", zero)
+        layer(f"{block}.mlp.fc2", zero)
+    for name in ("post_layernorm", "head.layernorm"):
+        layer(f"vision_model.{name}", np.ones(width))
+    layer("text_model.final_layer_norm", np.ones(width))
+    layer("text_model.head", eye)
+    layer("vision_model.head.attention.out_proj", eye)
+    patches = np.broadcast_to(colours.T[:, :, None, None] / 64, (width, 3, 8, 8))
+    layer("vision_model.embeddings.patch_embedding", patches)
+    words = np.vstack([zero[0], eye[3] - eye[4], colours])
+    tensors |= {
+        "text_model.embeddings.token_embedding.weight": words,
+        "text_model.embeddings.position_embedding.weight": np.zeros((6, width)),
+        "vision_model.embeddings.position_embedding.weight": np.tile(eye[5] - eye[6], (4, 1)) / 20,
+        "vision_model.head.probe": np.zeros((1, 1, width)),
+        "vision_model.head.attention.in_proj_weight": np.vstack([zero, zero, eye]),
+        "vision_model.head.attention.in_proj_bias": np.zeros(3 * width),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    arrays = {name: np.ascontiguousarray(value, np.float32) for name, value in tensors.items()}
+    save_file(arrays, folder / "model.safetensors")
+    towers = {name: {"num_attention_heads": 2} for name in ("text_config", "vision_config")}
+    write_json(folder / "config.json", {"model_type": "siglip", **towers})
+    squeezed = {"image_processor_type": "SiglipImageProcessor", "size": 16}
+    write_json(folder / "preprocessor_config.json", squeezed)
+    write_tokenizer(folder)
     return folder

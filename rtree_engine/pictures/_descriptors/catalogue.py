@@ -1,6 +1,7 @@
 """The descriptors by name, and the ready-made mixes of them."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,7 +19,19 @@ if TYPE_CHECKING:
 
 CONTENT = "content"  # the feature group of a neural encoder
 
-Encoder: TypeAlias = lite0.Lite0 | Model
+
+@dataclass(frozen=True)
+class Pending:
+    """Keeps the dimensions of content, all zeros, for a model that has yet to see the pictures."""
+
+    name = identity = "pending"
+    width = side = 0
+
+    def features(self, image: "Image") -> Floats:
+        return np.empty(0, np.float32)
+
+
+Encoder: TypeAlias = lite0.Lite0 | Model | Pending
 Reduction: TypeAlias = Literal["neighbours", "standardise", "pca", "none"]
 
 
@@ -66,6 +79,16 @@ class Mix(NamedTuple):
     def identity(self) -> str:
         """The same for two mixes only if their raw numbers are."""
         return ",".join((self.encoder.identity, *self.names) if self.encoder else self.names)
+
+    @property
+    def reduced_model(self) -> Model | None:
+        return self.encoder if isinstance(self.encoder, Model) and self.encoder.reduced else None
+
+    @property
+    def quick(self) -> "Mix":
+        """What a library measures in its first pass: all but a reduced model's numbers."""
+        is_later = self.reduced_model or isinstance(self.encoder, Pending)
+        return self._replace(encoder=None) if is_later else self
 
     def measure(self, image: "Image") -> Floats:
         """The raw numbers of an upright RGB picture."""

@@ -1,21 +1,25 @@
 """Fitting the transform to a sample of a collection. No labels are used."""
 
 import math
+from contextlib import AbstractContextManager
 from functools import lru_cache
 
 import numpy as np
 
-from rtree_engine.pictures._descriptors.catalogue import CATALOGUE, CONTENT, Mix, measure
-from rtree_engine.pictures._descriptors.transform import Group, Projection, Transform
+from rtree_engine.pictures._descriptors.catalogue import CATALOGUE, CONTENT, Mix, Pending, measure
+from rtree_engine.pictures._descriptors.transform import Group, Projection, Transform, whole_width
 from rtree_engine.pictures._models.lite0 import class_examples
 from rtree_engine.pictures._models.model import Model
 from rtree_engine.pictures._pixels.planes import Floats, Numbers
 
 DIMENSIONS = 64  # the widest vectors that the engine keeps in its leaves
 GROUP_SHARES = {"colour": 11, "texture": 16, "shape": 5}
-CONTENT_DIMENSIONS = 64  # more, for the built-in network
+CONTENT_DIMENSIONS = 64  # more, for the built-in network or a reduced model
+LEAST_DIMENSIONS = 32  # in all, for an index that is moved to a reduced model
 APPEARANCE_BESIDE_LITE0 = 0.8  # its spread, as a share of the spread of content
 APPEARANCE_BESIDE_MODEL = 0.5  # less, since users bring models that see more
+APPEARANCE_BESIDE_REDUCED = 0.7
+LEAST_REDUCED_SPREAD = 0.25  # so that the noise among a few like pictures is not enlarged
 TYPICAL_MODEL_SPREAD, ITS_PICTURES = 0.7, 8  # a guess, and how many pictures it counts as
 SAMPLE_SIZE = 5000  # the most pictures that are fitted to
 LEAST_SAMPLE, LEAST_REFERENCES = 256, 32
@@ -24,18 +28,22 @@ AXES_FOUND, AXES_SEARCHED = 192, 128  # of a group's principal axes; the last fo
 NEIGHBOURS = 3
 
 
-def fit(mix: Mix, sample: Floats) -> Transform:
-    """Fit to `sample`, a row of raw numbers for each picture.
+def fit(mix: Mix, sample: Floats, dim: int | None = None) -> Transform:
+    """Fit to `sample`, a row of raw numbers for each picture. A reduced model can fill any `dim`.
 
     Generated pictures fill out a small sample, and a few join any other, so that a folder of one
     picture, or of grey ones, still tells apart the pictures that are added later.
     """
-    from threadpoolctl import threadpool_limits  # part of the extra
-
     if len(sample) > SAMPLE_SIZE:
         sample = sample[np.arange(SAMPLE_SIZE) * len(sample) // SAMPLE_SIZE]
-    if isinstance(mix.encoder, Model):
+    if isinstance(mix.encoder, Model) and not mix.encoder.reduced:
         return fit_beside(mix.encoder, mix.names, sample)
+    if isinstance(mix.encoder, Model | Pending):
+        return fit_reduced(mix.encoder, mix.names, sample, dim)
+    return fit_together(mix, sample)
+
+
+def fit_together(mix: Mix, sample: Floats, appearance_dims: int = DIMENSIONS) -> Transform:
     count = max(LEAST_REFERENCES, LEAST_SAMPLE - len(sample))
     references = np.array([reference(mix.names, seed) for seed in range(count)])
     members, runs = mix.groups(), [CATALOGUE[name][:3] for name in mix.names]
@@ -54,9 +62,8 @@ def fit(mix: Mix, sample: Floats) -> Transform:
     rows *= weights
     blocks = {group: rows[:, owners == group] for group in members}
 
-    # LAPACK's threads meet at every column, which takes a hundred times longer if a core is busy.
-    with threadpool_limits(1, "blas"):
-        matrices = reduce(mix, blocks)
+    with one_thread():
+        matrices = reduce(mix, blocks, appearance_dims)
     projections = []
     for name, descriptors in members.items():
         # A group counts for as much as it varies here, so colour counts little among greys.
@@ -68,26 +75,56 @@ def fit(mix: Mix, sample: Floats) -> Transform:
 
 
 def fit_beside(model: Model, names: tuple[str, ...], sample: Floats) -> Transform:
-    """A model's own numbers are kept whole, since its words lie in the same space."""
+    """The numbers of a model in ONNX are kept whole, since its words lie in the same space."""
     content, appearance = np.hsplit(sample.astype(np.float32), [model.width])
     variances = spread(content - content.mean(axis=0)) ** 2, TYPICAL_MODEL_SPREAD**2
     typical = math.sqrt(np.average(variances, weights=(len(sample) - 1, ITS_PICTURES)))
-    parts = fit(Mix(names), appearance).projections
-    factor = APPEARANCE_BESIDE_MODEL * typical / math.hypot(*(p.group.radius for p in parts))
-    scaled = [p._replace(group=p.group._replace(radius=factor * p.group.radius)) for p in parts]
-    return Transform(scaled, model)
+    parts = fit_together(Mix(names), appearance).projections
+    return Transform(with_spread(parts, APPEARANCE_BESIDE_MODEL * typical), model)
+
+
+def fit_reduced(
+    encoder: Model | Pending, names: tuple[str, ...], sample: Floats, dim: int | None
+) -> Transform:
+    """Content is the leading principal components of the pictures that the model has seen."""
+    content, appearance = np.hsplit(sample, [encoder.width])
+    most = min(dim // 2, DIMENSIONS) if dim else DIMENSIONS
+    parts = fit_together(Mix(names), appearance, most).projections
+    dims = dim - sum(part.group.dims for part in parts) if dim else CONTENT_DIMENSIONS
+    mean, matrix = np.zeros(encoder.width, np.float32), np.zeros((encoder.width, dims), np.float32)
+    if len(seen := content[content.any(axis=1)].astype(np.float64)):
+        mean[:] = seen.mean(axis=0)
+        seen -= mean
+        with one_thread():
+            axes = np.linalg.eigh(seen.T @ seen).eigenvectors[:, ::-1][:, :dims]
+        matrix[:, : axes.shape[1]] = axes / max(spread(seen @ axes), LEAST_REDUCED_SPREAD)
+    first = Projection(Group(CONTENT, (encoder.name,), dims, 1.0), mean, matrix.astype(np.float64))
+    return Transform([first, *with_spread(parts, APPEARANCE_BESIDE_REDUCED)], encoder)
+
+
+def with_spread(parts: list[Projection], wanted: float) -> list[Projection]:
+    factor = wanted / math.hypot(*(part.group.radius for part in parts))
+    return [p._replace(group=p.group._replace(radius=factor * p.group.radius)) for p in parts]
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """LAPACK's threads meet at every column, which takes a hundred times longer on a busy core."""
+    from threadpoolctl import threadpool_limits  # part of the extra
+
+    limits: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limits
 
 
 def dimensions(mix: Mix) -> int:
     """How many `fit` will give, whatever the sample, for "default", "learned" or a model."""
-    content = mix.encoder.width if isinstance(mix.encoder, Model) else CONTENT_DIMENSIONS
+    content = whole_width(mix.encoder) or CONTENT_DIMENSIONS
     return sum(allotted(list(mix.groups())).values()) + (content if mix.encoder else 0)
 
 
-def allotted(groups: list[str]) -> dict[str, int]:
+def allotted(groups: list[str], dims: int = DIMENSIONS) -> dict[str, int]:
     """The dimensions of each group of appearance among `groups`."""
     shares = {name: GROUP_SHARES[name] for name in groups if name != CONTENT}
-    return {name: DIMENSIONS * share // sum(shares.values()) for name, share in shares.items()}
+    return {name: dims * share // sum(shares.values()) for name, share in shares.items()}
 
 
 @lru_cache(maxsize=LEAST_SAMPLE)
@@ -97,11 +134,11 @@ def reference(names: tuple[str, ...], seed: int) -> Floats:
     return measure(names, reference_picture(seed))
 
 
-def reduce(mix: Mix, blocks: dict[str, Floats]) -> dict[str, Numbers]:
+def reduce(mix: Mix, blocks: dict[str, Floats], appearance_dims: int) -> dict[str, Numbers]:
     """Each group's matrix, from its centred descriptors."""
     match mix.reduction:
         case "neighbours":
-            return reduce_by_neighbours(blocks)
+            return reduce_by_neighbours(blocks, appearance_dims)
         case "standardise":
             return {name: standardising(block) for name, block in blocks.items()}
         case "pca":
@@ -122,12 +159,12 @@ def leading_axes(block: Floats) -> Numbers:
     return axes[:, : np.searchsorted(variances.cumsum(), wanted) + 1]
 
 
-def reduce_by_neighbours(blocks: dict[str, Floats]) -> dict[str, Numbers]:
+def reduce_by_neighbours(blocks: dict[str, Floats], appearance_dims: int) -> dict[str, Numbers]:
     """Keep the directions in which the collection varies much but look-alikes differ little."""
     bases = {name: principal_axes(block)[1][:, :AXES_SEARCHED] for name, block in blocks.items()}
     scores = {name: blocks[name] @ axes for name, axes in bases.items()}
     neighbours = look_alikes(list(scores.values()))
-    dims = {CONTENT: CONTENT_DIMENSIONS, **allotted(list(blocks))}
+    dims = {CONTENT: CONTENT_DIMENSIONS, **allotted(list(blocks), appearance_dims)}
     return {
         name: axes @ telling_axes(scores[name], neighbours, dims[name])
         for name, axes in bases.items()

@@ -1,7 +1,6 @@
 """The fitted map from descriptors to an index's vectors, and how it is stored."""
 
-import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +10,22 @@ from rtree_engine._arguments import PathLike
 from rtree_engine._stored import dump_versioned, load_versioned, parsing
 from rtree_engine.errors import FormatVersionError
 from rtree_engine.index import Index
-from rtree_engine.pictures._descriptors.catalogue import CATALOGUE, CONTENT, Encoder, Mix, width
+from rtree_engine.pictures._descriptors.catalogue import (
+    CATALOGUE,
+    CONTENT,
+    Encoder,
+    Mix,
+    Pending,
+    width,
+)
 from rtree_engine.pictures._models.lite0 import Lite0
 from rtree_engine.pictures._models.model import Model
+from rtree_engine.pictures._models.record import MODEL_KEY, dump_model, load_model
 from rtree_engine.pictures._pixels.planes import Floats
 from rtree_engine.pictures._source import Source
 from rtree_engine.session import Session
 
 VERSION = 1
-MODEL_KEY = "pictures/model"
 GROUPS_KEY = "pictures/groups"  # its version also covers the matrices
 MATRICES_KEY = "pictures/matrices"
 
@@ -50,7 +56,7 @@ class Projection(NamedTuple):
 
 @dataclass(frozen=True)
 class Transform:
-    """The numbers of a user's model come first, as they are. All others are projected."""
+    """The numbers of a model in ONNX come first, as they are. All others are projected."""
 
     projections: list[Projection]
     encoder: Encoder | None = None
@@ -63,11 +69,13 @@ class Transform:
 
     def apply(self, raw: Floats) -> Floats:
         """A picture's vector from its raw numbers, or a row of each for several pictures."""
-        whole = self.encoder.width if isinstance(self.encoder, Model) else 0
-        parts, raw = [raw[..., :whole].astype(np.float32)], raw[..., whole:]
+        whole = whole_width(self.encoder)
+        parts, rest = [raw[..., :whole].astype(np.float32)], raw[..., whole:]
         for projection in self.projections:
-            parts.append(projection.apply(raw[..., : len(projection.mean)]))
-            raw = raw[..., len(projection.mean) :]
+            parts.append(projection.apply(rest[..., : len(projection.mean)]))
+            rest = rest[..., len(projection.mean) :]
+        if model := self.mix.reduced_model:  # a picture that it has not seen lies at the mean
+            parts[1] *= raw[..., : model.width].any(axis=-1, keepdims=True)
         return np.concatenate(parts, axis=-1)
 
     def describe(self, source: Source) -> Floats:
@@ -76,8 +84,9 @@ class Transform:
     def dump(self) -> dict[str, bytes]:
         arrays = [array for each in self.projections for array in (each.mean, each.matrix)]
         groups, records = [each.group for each in self.projections], {}
+        if whole := whole_width(self.encoder):
+            groups.insert(0, Group(CONTENT, (Model.name,), whole, 0.0))
         if isinstance(self.encoder, Model):
-            groups.insert(0, Group(CONTENT, (Model.name,), self.encoder.width, 0.0))
             records[MODEL_KEY] = dump_model(self.encoder)
         return records | {
             GROUPS_KEY: dump_versioned(VERSION, groups=[group._asdict() for group in groups]),
@@ -94,21 +103,29 @@ class Transform:
                 "into a vector: give vectors made the same way as its own"
             )
         names = {name for group in groups for name in group.descriptors}
-        if unknown := names - {*CATALOGUE, Lite0.name, Model.name}:
+        if unknown := names - {*CATALOGUE, Lite0.name, Model.name, Pending.name}:
             raise FormatVersionError(
                 f"the index uses the descriptor {min(unknown)!r}, which this rtree-engine "
                 "lacks: upgrade it"
             )
-        encoder = load_model(index, model) or (Lite0() if Lite0.name in names else None)
+        # A library records its model as soon as it has it, and its vectors take it up later.
+        encoders = (load_model(index, model), Lite0(), Pending())
+        encoder = next((each for each in encoders if each and each.name in names), None)
         projections = []
         with parsing(MATRICES_KEY):
             numbers = np.frombuffer(index.metadata[MATRICES_KEY], "<f4").astype(np.float32)
-            for group in groups[isinstance(encoder, Model) :]:
-                rows = Lite0.width if Lite0.name in group.descriptors else width(group.descriptors)
+            for group in groups[bool(whole_width(encoder)) :]:
+                rows = (
+                    encoder.width if encoder and group.name == CONTENT else width(group.descriptors)
+                )
                 mean, matrix, numbers = np.split(numbers, [rows, rows * (1 + group.dims)])
                 wide = matrix.reshape(rows, group.dims).astype(np.float64)
                 projections.append(Projection(group, mean, wide))
         return cls(projections, encoder)
+
+
+def whole_width(encoder: Encoder | None) -> int:
+    return encoder.width if isinstance(encoder, Model) and not encoder.reduced else 0
 
 
 def load_groups(index: Index | Session) -> list[Group]:
@@ -117,35 +134,6 @@ def load_groups(index: Index | Session) -> list[Group]:
         return []
     with parsing(GROUPS_KEY):
         return [Group(**fields) for fields in load_versioned(GROUPS_KEY, record, VERSION)["groups"]]
-
-
-def dump_model(model: Model) -> bytes:
-    return dump_versioned(VERSION, model=asdict(model))
-
-
-def load_model(index: Index | Session, place: PathLike | None = None) -> Model | None:
-    """The user's model that the index was built with, as recorded or as found at `place`."""
-    record = index.metadata.get(MODEL_KEY)
-    if record is None:
-        if place is not None:
-            raise ValueError(
-                f"the index was not built with a model, so it cannot use {os.fsdecode(place)}: "
-                "build a new index with it"
-            )
-        return None
-    with parsing(MODEL_KEY):
-        model = Model(**load_versioned(MODEL_KEY, record, VERSION)["model"])
-    return model if place is None else model.found_at(place)
-
-
-def link_model(index: Index, model: PathLike) -> None:
-    """Record where the model that the index was built with is now: a folder, or a hub name.
-
-    Raises `ValueError`, and changes nothing, if that is a different model.
-    """
-    found = load_model(index, model)
-    if found and found != load_model(index):
-        index.metadata[MODEL_KEY] = dump_model(found)
 
 
 def describe(index: Index | Session, source: Source) -> Floats:

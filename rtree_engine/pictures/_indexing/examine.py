@@ -2,6 +2,7 @@
 
 import hashlib
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,12 +30,17 @@ class Seen(NamedTuple):
     facts: Facts
     miniature: bytes  # empty if it was recalled, not decoded
     thumbnail: bytes  # empty unless it was decoded for a library
+    embedding: Floats | None = None  # a reduced model's whole vector
 
     def traits(self, file: File) -> Traits:
         return Traits(self.digest, *self.likeness, clock_seconds(self.facts.taken), file.sidecars)
 
     def miniature_row(self, file: File) -> tuple[int, bytes] | None:
         return miniature_row(file.name, self.digest, self.miniature)
+
+
+def embeddings_of(pictures: Iterable[Seen]) -> dict[bytes, Floats]:
+    return {seen.digest: seen.embedding for seen in pictures if seen.embedding is not None}
 
 
 def digest_of(path: str) -> bytes:
@@ -94,7 +100,9 @@ class Examiner:
         if self.memory:
             # Rounded as memory will round them, so that copies get equal vectors.
             numbers, thumbnail = numbers.astype("<f2").astype(np.float32), encode(picture, SMALL)
+        model = self.mix.reduced_model
+        embedding = numbers[: model.width].copy() if model else None
         if self.transform:
             numbers = self.transform.apply(numbers)
         likeness = likeness_of(picture, size)
-        return Seen(numbers, digest, likeness, facts, miniature_of(picture), thumbnail)
+        return Seen(numbers, digest, likeness, facts, miniature_of(picture), thumbnail, embedding)

@@ -87,6 +87,12 @@ class Manifest:
         name, stamp = self.items[id]
         return os.path.join(self.folders[stamp.folder].path, name)
 
+    def file_of(self, id: int) -> File:
+        """The item's file, as it was when it was described."""
+        name, stamp = self.items[id]
+        folder = self.folders[stamp.folder].path
+        return File(name, self.path_of(id), stamp.size, stamp.mtime_ns, folder)
+
     def is_current(self, id: int, file: File) -> bool:
         _, stamp = self.items[id]
         traits = self.traits.get(id)

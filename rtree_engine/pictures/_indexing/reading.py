@@ -1,7 +1,7 @@
 """One pass over files: shares them among workers, and reports progress and skips."""
 
 import os
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 
 from rtree_engine._progress import Progress
@@ -9,7 +9,7 @@ from rtree_engine.pictures._decode.load import require_extra
 from rtree_engine.pictures._files.walk import File, OnSkip, log_skip
 from rtree_engine.pictures._indexing import on_cluster, workers
 from rtree_engine.pictures._indexing.examine import Examiner, Seen
-from rtree_engine.pictures._indexing.workers import worker_count
+from rtree_engine.pictures._indexing.workers import Result, worker_count
 
 
 class Reading:
@@ -44,7 +44,9 @@ class Reading:
     def expect(self, files: int) -> None:
         self.total += files
 
-    def stream(self, job: Examiner, files: list[File]) -> Generator[tuple[File, Seen], None, None]:
+    def stream(
+        self, job: Callable[[str], Result], files: list[File]
+    ) -> Generator[tuple[File, Result], None, None]:
         """Each readable file and what was seen in it, as they come. Close it when done."""
         paths = [file.path for file in files]
         if self.client is None:

@@ -96,7 +96,9 @@ class Worker:
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env={**os.environ, **ENVIRONMENT, "PYTHONPATH": search_path},
-                start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers
+                # Ctrl-C is for the parent, which then ends its workers. In a session of their own,
+                # Linux would ignore their niceness.
+                process_group=0,
             )
 
     def collect(self, job: Callable[[str], Result]) -> list[Result | str]:
@@ -145,6 +147,7 @@ def serve(descriptor: int) -> None:
         pipe.send([])
         try:
             job = pipe.recv()
+            os.nice(getattr(job, "niceness", 0))
             while True:
                 pipe.send([attempt(job, path) for path in pipe.recv()])
         except Exception as error:  # a fault of ours or of the installation, not of a file

@@ -1,6 +1,7 @@
 """A photo library: an index of some folders, in the user's own place, that keeps up with them."""
 
 import fcntl
+import math
 import os
 import struct
 import time
@@ -14,35 +15,38 @@ from rtree_engine._progress import Progress
 from rtree_engine.errors import CorruptIndexError
 from rtree_engine.pictures._browse.album import Album
 from rtree_engine.pictures._browse.left_out import LeftOut
-from rtree_engine.pictures._indexing.examine import Memory
+from rtree_engine.pictures._descriptors.catalogue import MIXES, Mix
 from rtree_engine.pictures._indexing.reading import Reading
+from rtree_engine.pictures._library.embed import Embedding
+from rtree_engine.pictures._library.fetch import Fetch
 from rtree_engine.pictures._library.home import (
     Options,
+    hint_for,
     open_index,
     outermost,
-    user_folders,
+    stock_of,
     with_advice,
 )
+from rtree_engine.pictures._library.refit import ForgottenError
 from rtree_engine.pictures._library.refresh import refresh
-from rtree_engine.pictures._library.sync import OvertakenError, Stock, Sync
+from rtree_engine.pictures._library.sync import OvertakenError, Sync
+from rtree_engine.pictures._library.upgrade import Bars
 from rtree_engine.pictures._models import lite0
+from rtree_engine.pictures._models.model import Model, load
+from rtree_engine.pictures._models.record import load_model, wanted_model
 from rtree_engine.pictures._source import os_reason
-from rtree_engine.pictures._store.disk_cache import DiskCache
+from rtree_engine.pictures._store.embeddings import Embeddings, item_keys
 
-MEMORY_BYTES = 4 * 10**9
 TURN_FILE = "indexing.lock"  # locked by the process that is indexing, and holds its PROGRESS
 PROGRESS = struct.Struct("<qq")
 SKIPS_NAMED = 20  # for each reason
 REST_SECONDS = 60.0
 REST_RATIO = 30  # at least, of the rest to the walk before it
-HINT = (
-    "Pictures are compared by colour and texture only. To search by what they show, run "
-    "`pip install '.[learned]'` in the rtree-engine checkout, and {}."
-)
+EMBEDDING_FILE = "embedding.lock"  # locked by the process whose model is looking at the pictures
 
 
 class Library:
-    """`sync` does the work, on the caller's thread. Other threads may search and ask `status`.
+    """`sync` and `embed` do the work, on the caller's thread. Others may search and ask `status`.
 
     `tell(sentence)` hears of skips and problems, once each.
     """
@@ -53,14 +57,13 @@ class Library:
         self.roots, self.options, self.tell = outermost(folders), options, tell
         self.name = ", ".join(root.name or str(root) for root in self.roots)
         self.reading = Reading(options.workers, None, self.skip)
-        data, cache = user_folders()
-        self.index, mix = open_index(self.roots, options, data)
-        thumbnails = DiskCache(cache / "thumbnails.sqlite", options.thumbnail_bytes)
-        memory = Memory(DiskCache(data / "descriptors.sqlite", MEMORY_BYTES), mix.identity)
-        self.stock = Stock(self.index, mix, memory, thumbnails)
-        self.album = Album(self.index, thumbnails)
-        advice = "give --index a new folder" if options.index else "open them again"
-        self.hint = None if mix.encoder or lite0.is_installed() else HINT.format(advice)
+        self.index, self.mix = open_index(self.roots, options)
+        self.stock = stock_of(self.index, options)
+        self.album = Album(self.index, self.stock.thumbnails)
+        self.fetch = Fetch(self.index, self.say)
+        self.slow_reading = Reading(options.workers, None, self.skip)
+        self.seen: int | None = None  # the pictures that words can see, if they are to see any
+        self.embedding, self.may_adopt = False, True
         self.indexing, self.recollected = True, False
         self.counts: tuple[int, int | None] = (0, None)
         self.problems: list[str] = []
@@ -72,12 +75,11 @@ class Library:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.stock.thumbnails.close()
-        self.stock.memory.cache.close()
+        self.stock.close()
         self.index.close()
 
     def status(self) -> dict[str, object]:
-        done, total = self.counts
+        (done, total), fetched = self.counts, self.fetch.bytes
         return {
             "name": self.name,
             "indexing": self.indexing,
@@ -85,19 +87,97 @@ class Library:
             "total": total,
             "skipped": len(self.album.left_out),
             "videos": self.album.left_out.videos,
-            "hint": self.hint,
-            "problem": " ".join(self.problems) or None,
+            "seen": None if self.seen is None else min(self.seen, len(self.index)),
+            "embedding": self.embedding or None,
+            "download": fetched and {"done": fetched[0], "total": fetched[1]},
+            "hint": hint_for(self.index, self.options),
+            "problem": " ".join(filter(None, [*self.problems, self.fetch.problem])) or None,
         }
 
-    def keep_up(self) -> NoReturn:
+    def keep_up(self, bars: Bars) -> NoReturn:
+        """The model works in the rests between passes, so new files appear while it is busy."""
         while True:
-            time.sleep(max(REST_SECONDS, REST_RATIO * self.walk_seconds))
+            until = time.monotonic() + max(REST_SECONDS, REST_RATIO * self.walk_seconds)
+            with bars("downloading the model") as progress:
+                while not self.fetch.idle.wait(0.2) and time.monotonic() < until:
+                    if fetched := self.fetch.bytes:
+                        progress(*fetched)
+            with bars("looking at pictures") as progress:
+                self.embed(progress, until)
+            time.sleep(max(until - time.monotonic(), 0))
             self.sync()
 
-    def sync(self, progress: Progress | None = None) -> None:
-        """Catch up with the folders. If the disk fails or fills, what is indexed can be used."""
+    def embed(self, progress: Progress | None = None, until: float = math.inf) -> None:
+        """Let the model look at the pictures that it has not seen, until that monotonic time."""
+
+        def count(seen: int, total: int) -> None:
+            self.embedding, self.seen = True, seen
+            if progress:
+                progress(seen, total)
+
+        unfinished = False
+        with self.going_on(), self.lock_file(EMBEDDING_FILE) as lock:
+            self.fetch.collect()
+            model = load_model(self.index)
+            if model and model.reduced and len(self.index) and try_to_lock(lock):
+                try:
+                    unfinished = not self.embed_with(model, count, until)
+                except ValueError as error:  # the model's files have gone, or changed
+                    if not self.fetch.problem and self.fetch.idle.is_set():
+                        self.report([*self.problems, f"Words cannot see the pictures: {error}."])
+        self.embedding = unfinished
+        self.count_seen()
+
+    def embed_with(self, model: Model, progress: Progress, until: float) -> bool:
+        """Returns whether it has finished."""
+        load(model)
+        while True:
+            with suppress(OvertakenError):
+                sync = Sync(self.stock, [], self.slow_reading)
+                embedding = Embedding(sync, model, self.slow_reading, progress)
+                before = embedding.seen
+                if not embedding.run(until):
+                    return False
+                if (self.may_adopt or embedding.seen > before) and embedding.is_due():
+                    try:
+                        embedding.adopt()
+                    except ForgottenError:
+                        self.may_adopt = False
+                if self.embedding:
+                    self.say(
+                        f"words can see {embedding.seen:,} of the {len(self.index):,} pictures"
+                    )
+                return True
+
+    def count_seen(self) -> None:
+        if (model := load_model(self.index)) and model.reduced:
+            _, keys = item_keys(self.index)
+            self.seen = int(Embeddings(self.index.path, model).holds(keys).sum())
+        elif wanted_model(self.index):
+            self.seen = 0
+
+    def first_mix(self) -> Mix:
+        """While the model cannot be had, the built-in network does what it can."""
+        if wanted_model(self.index) and lite0.is_installed() and not self.fetch.is_likely():
+            return MIXES["learned"]
+        return self.mix
+
+    @contextmanager
+    def going_on(self) -> Iterator[None]:
+        """If the disk fails or fills, what is indexed can still be used."""
         try:
-            with self.turn() as turn:
+            yield
+        except OSError as error:
+            self.report([f"Indexing has stopped, and will be tried again: {os_reason(error)}."])
+        except CorruptIndexError as error:
+            raise with_advice(error, self.index.path) from error
+
+    def sync(self, progress: Progress | None = None) -> None:
+        """Catch up with the folders, by names, dates and appearance. `embed` does the rest."""
+        self.fetch.start()
+        try:
+            with self.going_on(), self.turn() as turn:
+                self.count_seen()
 
                 def count(done: int, total: int) -> None:
                     self.indexing, self.counts = True, (done, total)
@@ -108,10 +188,6 @@ class Library:
                 self.reading.progress = count
                 while not self.attempt():
                     pass
-        except OSError as error:
-            self.report([f"Indexing has stopped, and will be tried again: {os_reason(error)}."])
-        except CorruptIndexError as error:
-            raise with_advice(error, self.index.path) from error
         finally:
             self.indexing, self.counts = False, (self.reading.done, self.reading.total)
 
@@ -126,7 +202,10 @@ class Library:
             if root not in present
         ]
         with suppress(OvertakenError):
-            started, sync = time.monotonic(), Sync(self.stock, present, self.reading)
+            started, sync = (
+                time.monotonic(),
+                Sync(self.stock, present, self.reading, self.first_mix),
+            )
             diff = sync.diff(self.options.exclude)
             self.walk_seconds = time.monotonic() - started
             self.album.left_out = LeftOut(diff.walks, self.reading.unreadable)
@@ -143,7 +222,7 @@ class Library:
             sync.catch_up(diff)
             if not sync.may_refit and not self.recollected:
                 self.recollected = True  # once, in case nothing can be remembered
-                sync.recollect(diff)
+                sync.recollect()
             refresh(self.index, self.album.thumbnails)
             return True
         return False
@@ -151,13 +230,18 @@ class Library:
     @contextmanager
     def turn(self) -> Iterator[int]:
         """Wait for any other process that is indexing this library, and follow its progress."""
-        file = os.open(self.index.path / TURN_FILE, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
+        with self.lock_file(TURN_FILE) as file:
             while not try_to_lock(file):
                 if len(counts := os.pread(file, PROGRESS.size, 0)) == PROGRESS.size:
                     self.indexing, self.counts = True, PROGRESS.unpack(counts)
                 time.sleep(0.2)
             os.ftruncate(file, 0)
+            yield file
+
+    @contextmanager
+    def lock_file(self, name: str) -> Iterator[int]:
+        file = os.open(self.index.path / name, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
             yield file
         finally:
             os.close(file)

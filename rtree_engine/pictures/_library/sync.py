@@ -20,7 +20,7 @@ from typing import TypeVar
 import numpy as np
 
 from rtree_engine.index import Index
-from rtree_engine.pictures._descriptors.catalogue import Mix
+from rtree_engine.pictures._descriptors.catalogue import MIXES, Mix
 from rtree_engine.pictures._descriptors.fit import fit
 from rtree_engine.pictures._descriptors.transform import Transform
 from rtree_engine.pictures._files.formats import SLOW_NAME
@@ -46,25 +46,39 @@ class OvertakenError(Exception):
 
 @dataclass(frozen=True)
 class Stock:
-    """What a library's pictures are kept in, and described by."""
+    """What a library's pictures are kept in."""
 
     index: Index
-    mix: Mix
-    memory: Memory
+    descriptors: DiskCache
     thumbnails: DiskCache
+
+    def memory(self, mix: Mix) -> Memory:
+        return Memory(self.descriptors, mix.quick.identity)
+
+    def close(self) -> None:
+        self.thumbnails.close()
+        self.descriptors.close()
 
 
 class Sync:
-    """One pass. Whoever runs it keeps other passes out, but not other writers."""
+    """One pass. Whoever runs it keeps other passes out, but not other writers.
 
-    def __init__(self, stock: Stock, roots: list[Path], reading: Reading) -> None:
+    `first_mix` describes the pictures of an index that has no transform yet.
+    """
+
+    def __init__(
+        self,
+        stock: Stock,
+        roots: list[Path],
+        reading: Reading,
+        first_mix: Callable[[], Mix] = lambda: MIXES["default"],
+    ) -> None:
         self.stock, self.index, self.reading = stock, stock.index, reading
         self.manifest = Manifest(self.index, roots)
         self.manifest.has_traits = True
         self.roots = roots
-        # An empty library has a transform only if it once had pictures, which have all gone.
-        unfitted = not len(self.index) and refit.FITTED_KEY in self.index.metadata
-        self.transform = None if unfitted else Transform.load(self.index)
+        self.transform = None if refit.is_unfitted(self.index) else Transform.load(self.index)
+        self.mix = self.transform.mix if self.transform else first_mix()
         self.may_refit = True
 
     def diff(self, exclude: list[str] | None) -> Diff:
@@ -93,14 +107,27 @@ class Sync:
         self.refit(refit.GROWTH_AT_REST)
         self.stock.thumbnails.trim()
 
-    def recollect(self, diff: Diff) -> None:
-        """Describe again the pictures whose descriptors a refit lacked, and have another try."""
-        ids, traits = self.manifest.ids, self.manifest.traits
-        held = [file for file in diff.files.values() if ids.get(file.path) in traits]
-        recall = self.stock.memory.recall
-        self.describe([file for file in held if not recall(traits[ids[file.path]].digest)])
-        self.may_refit = True
-        self.refit(refit.GROWTH_AT_REST)
+    def remember(self, mix: Mix) -> None:
+        """Describe again the pictures that memory lacks. `ForgottenError` names any that fails."""
+        memory, reading = self.stock.memory(mix), self.reading
+
+        def forgotten(ids: Iterable[int]) -> list[int]:
+            return [id for id in ids if not memory.recall(self.manifest.traits[id].digest)]
+
+        ids = forgotten(self.manifest.traits)
+        files = [file for file in map(self.manifest.file_of, ids) if file not in reading.faulty]
+        if files := [file for file in files if os.path.exists(file.path)]:
+            reading.expect(len(files))
+            with closing(reading.stream(Examiner(mix.quick, memory=memory), files)) as stream:
+                in_batches((seen for _, seen in stream), memory.keep)
+        if ids := forgotten(ids):
+            raise refit.ForgottenError(self.manifest.path_of(ids[0]))
+
+    def recollect(self) -> None:
+        """Have another try at a refit that lacked descriptors."""
+        with suppress(refit.ForgottenError):
+            self.remember(self.mix)
+            self.replace_vectors(self.mix)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -158,7 +185,7 @@ class Sync:
     def describe(self, files: list[File]) -> None:
         reading = self.reading
         files = [file for file in files if file not in reading.faulty]
-        job = Examiner(self.stock.mix, memory=self.stock.memory)
+        job = Examiner(self.mix.quick, memory=self.stock.memory(self.mix))
         if files:
             reading.expect(len(files))
             with closing(reading.stream(job, files)) as stream:
@@ -166,12 +193,13 @@ class Sync:
 
     def commit(self, batch: list[tuple[File, Seen]]) -> None:
         decoded = [seen for _, seen in batch if seen.thumbnail]
-        self.stock.memory.keep(decoded)
+        self.stock.memory(self.mix).keep(decoded)
         self.stock.thumbnails.put(
             {thumbnail_key(seen.digest, SMALL): seen.thumbnail for seen in decoded}
         )
-        numbers = np.array([seen.numbers for _, seen in batch])
-        transform = self.transform or fit(self.stock.mix, numbers)
+        quick = np.array([seen.numbers for _, seen in batch])
+        numbers = refit.raw_numbers(self.index, self.mix, [seen.digest for _, seen in batch], quick)
+        transform = self.transform or fit(self.mix, numbers)
         rows = zip(batch, transform.apply(numbers), strict=True)
         with self.writing():
             if self.transform is None:
@@ -179,25 +207,30 @@ class Sync:
             self.manifest.store({file: seen._replace(numbers=row) for (file, seen), row in rows})
         self.transform = transform
 
+    def is_refittable(self) -> bool:
+        """An item that came from no file has no descriptors, and would be left behind."""
+        return len(self.manifest.traits) == len(self.index) <= refit.MOST_REFITTED
+
     def refit(self, growth: float) -> None:
-        """All the vectors change in one commit, so no query sees those of two transforms."""
-        traits = self.manifest.traits
-        # An item that came from no file has no descriptors, and would be left behind.
-        if (
-            self.may_refit
-            and len(traits) == len(self.index)
-            and refit.has_grown(self.index, growth)
-        ):
+        """With a reduced model, it is for the slow pass to refit, once that has seen them all."""
+        due = not self.mix.reduced_model and refit.has_grown(self.index, growth)
+        if due and self.may_refit and self.is_refittable():
             try:
-                transform, vectors = refit.refit(self.stock.mix, self.stock.memory, traits)
+                self.replace_vectors(self.mix)
             except refit.ForgottenError:
                 self.may_refit = False
-                return
-            with self.writing():
-                self.index.upsert(vectors, list(traits))
-                self.index.metadata.update(transform.dump() | refit.fitted_record(len(traits)))
-            self.transform = transform
-            self.index.compact()
+
+    def replace_vectors(self, mix: Mix) -> None:
+        """All the vectors change in one commit, so no query sees those of two transforms."""
+        index, traits = self.index, self.manifest.traits
+        transform, vectors = refit.refit(index, mix, self.stock.memory(mix), traits)
+        with self.writing():
+            index.upsert(vectors, list(traits))
+            index.metadata.update(transform.dump())
+            if refit.FITTED_KEY in index.metadata:
+                index.metadata.update(refit.fitted_record(len(traits)))
+        self.transform, self.mix = transform, mix
+        index.compact()
 
 
 def in_batches(

@@ -1,15 +1,10 @@
 """Which of a model's files are which, in a folder or in a repository of the Hugging Face hub."""
 
-import errno
 import json
 import os
-import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from rtree_engine._arguments import PathLike
-from rtree_engine._extras import needs_extra
 
 # The picture and text graphs, less ".onnx": of immich, transformers.js and optimum.
 GRAPHS = (
@@ -24,7 +19,12 @@ PREPROCESSORS = ("visual/preprocess_cfg.json", "preprocessor_config.json", "proc
 TOKENIZERS = ("textual/tokenizer.json", "tokenizer.json", "spiece.model")
 TOKENIZER_SETTINGS = ("textual/tokenizer_config.json", "tokenizer_config.json")
 OTHER_RUNTIMES = (".armnn", ".rknn")
-HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*", re.ASCII)
+SAFETENSORS, CONFIG = "model.safetensors", "config.json"
+# SentencePiece reads SigLIP 2's vocabulary in a tenth of the time and memory that the JSON takes.
+SIGLIP_TOKENIZERS = ("tokenizer.model", "spiece.model", "tokenizer.json")
+SAFETENSORS_FILES = (
+    *(SAFETENSORS, CONFIG, *PREPROCESSORS[1:], *SIGLIP_TOKENIZERS, TOKENIZER_SETTINGS[-1]),
+)
 
 
 class Layout(NamedTuple):
@@ -41,6 +41,14 @@ class Layout(NamedTuple):
     def files(self) -> list[str]:
         return sorted({*self[:-1], *self.weights} - {""})
 
+    def defining_files(self) -> list[str]:
+        """Those that make it this model. Any form of a SigLIP's tokenizer will do."""
+        return [CONFIG, SAFETENSORS, self.preprocessor] if self.is_safetensors else self.files()
+
+    @property
+    def is_safetensors(self) -> bool:
+        return self.pictures == SAFETENSORS
+
 
 def layout_of(names: Collection[str], place: object) -> Layout:
     """Recognise a model from the names of the files at `place`."""
@@ -50,22 +58,25 @@ def layout_of(names: Collection[str], place: object) -> Layout:
 
     pairs = ([first(f"{stem}{end}.onnx" for end in PRECISIONS) for stem in pair] for pair in GRAPHS)
     pictures, text = next((pair for pair in pairs if pair[0]), ("", ""))
+    tokenizer = first(TOKENIZERS)
+    if not pictures and first(SIGLIP_TOKENIZERS) and SAFETENSORS in names and CONFIG in names:
+        pictures, text, tokenizer = SAFETENSORS, SAFETENSORS, first(SIGLIP_TOKENIZERS)
     if not pictures:
         raise ValueError(
             f"{place} has no picture encoder in ONNX: there is no "
-            f"{', '.join(f'{stem}.onnx' for stem, _ in GRAPHS)}. "
-            "'optimum-cli export onnx' converts a PyTorch model"
+            f"{', '.join(f'{stem}.onnx' for stem, _ in GRAPHS)}. Nor is it a SigLIP model in "
+            f"{SAFETENSORS}, with its tokenizer. 'optimum-cli export onnx' converts other models"
         )
     if not first(PREPROCESSORS):
         raise ValueError(
             f"{place} does not say how to prepare pictures: {PREPROCESSORS[1]} is missing"
         )
-    text_files = text, first(TOKENIZERS), first(TOKENIZER_SETTINGS)
+    text_files = text, tokenizer, first(TOKENIZER_SETTINGS)
     if not all(text_files[:2]):
         text_files = "", "", ""
     graphs = {pictures, text_files[0]} - {""}
     weights = tuple(name for name in names if any(holds_weights(name, each) for each in graphs))
-    return Layout(pictures, first(PREPROCESSORS), first(["config.json"]), *text_files, weights)
+    return Layout(pictures, first(PREPROCESSORS), first([CONFIG]), *text_files, weights)
 
 
 def holds_weights(name: str, graph: str) -> bool:
@@ -92,35 +103,3 @@ def read_settings(folder: Path, name: str) -> dict[str, Any]:
     if not isinstance(fields, dict):
         raise ValueError(f"{folder / name} does not hold a JSON object")
     return fields
-
-
-def folder_of(model: PathLike) -> Path:
-    """The folder that `model` is, or that the hub's model of that name is downloaded to."""
-    name = os.fsdecode(model)
-    if os.path.isdir(name):
-        return Path(os.path.abspath(name))
-    if os.path.exists(name):
-        raise NotADirectoryError(errno.ENOTDIR, "a model is named by its folder", name)
-    # A slip within an existing folder's path is not sent to the hub.
-    if isinstance(model, str) and HUB_NAME.fullmatch(model) and not Path(model).parent.exists():
-        return download(model)
-    raise FileNotFoundError(errno.ENOENT, "there is no such model folder", name)
-
-
-def download(name: str) -> Path:
-    """Fetch only the files that are used: repositories hold each model in many forms."""
-    with needs_extra("learned", "A model from the hub"):
-        import huggingface_hub as hub
-
-    try:
-        names = hub.list_repo_files(name)
-    except Exception as error:  # of whichever HTTP library this version uses
-        try:
-            return Path(str(hub.snapshot_download(name, local_files_only=True)))
-        except OSError:
-            reason = str(error).strip().partition("\n")[0]
-            raise OSError(
-                f"{name} is not a folder, and not a model that the Hugging Face hub or its "
-                f"cache can give ({reason})"
-            ) from error
-    return Path(str(hub.snapshot_download(name, allow_patterns=layout_of(names, name).files())))

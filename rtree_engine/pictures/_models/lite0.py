@@ -11,6 +11,7 @@ import numpy as np
 
 from rtree_engine._extras import needs_extra
 from rtree_engine.pictures._models.checkpoint import read_checkpoint
+from rtree_engine.pictures._models.graph import Graph
 from rtree_engine.pictures._models.runtime import FEATURE, start_session
 from rtree_engine.pictures._pixels.planes import Floats, Numbers
 
@@ -57,18 +58,10 @@ def verified_weights() -> bytes:
     return data
 
 
-class Graph:
-    """Layers appended one by one. Each method returns the name of its output."""
-
+class Layers(Graph):
     def __init__(self, weights: dict[str, Numbers]) -> None:
+        super().__init__()
         self.weights = weights
-        self.steps: list[tuple[str, tuple[str, ...], str, dict[str, Any]]] = []
-        self.constants: dict[str, Numbers] = {"zero": np.array(0), "six": np.array(6)}
-
-    def step(self, operator: str, *inputs: str, **attributes: Any) -> str:
-        output = f"step{len(self.steps)}"
-        self.steps.append((operator, inputs, output, attributes))
-        return output
 
     def convolve(self, source: str, layer: str, norm: str, stride: int = 1, group: int = 1) -> str:
         """A convolution, with the batch normalisation that follows it folded in."""
@@ -77,14 +70,12 @@ class Graph:
             for part in ("weight", "bias", "running_mean", "running_var")
         )
         scale = gain / np.sqrt(variance + NORM_EPSILON)
-        self.constants[layer] = self.weights[f"{layer}.weight"] * scale[:, None, None, None]
-        self.constants[norm] = shift - mean * scale
-        return self.step(
-            "Conv", source, layer, norm, strides=[stride] * 2, group=group, auto_pad="SAME_UPPER"
-        )
+        kernel = self.weights[f"{layer}.weight"] * scale[:, None, None, None]
+        options = {"strides": [stride] * 2, "group": group, "auto_pad": "SAME_UPPER"}
+        return self.step("Conv", source, kernel, shift - mean * scale, **options)
 
     def relu6(self, source: str) -> str:
-        return self.step("Clip", source, "zero", "six")
+        return self.step("Clip", source, np.array(0.0), np.array(6.0))
 
     def block(self, source: str, name: str, stride: int) -> str:
         """An inverted bottleneck: widen, filter each channel alone, and narrow again."""
@@ -97,28 +88,16 @@ class Graph:
         entering = channels // 6 if widening else channels
         return self.step("Add", x, source) if stride == 1 and entering == leaving else x
 
-    def serialise(self, output: str) -> bytes:
-        from onnx import TensorProto, helper, numpy_helper
-
-        graph = helper.make_graph(
-            [helper.make_node(op, ins, [out], **rest) for op, ins, out, rest in self.steps],
-            "efficientnet-lite0",
-            [helper.make_tensor_value_info("pixels", TensorProto.FLOAT, [1, 3, SIDE, SIDE])],
-            [helper.make_tensor_value_info(output, TensorProto.FLOAT, [1, WIDTH, 1, 1])],
-            [numpy_helper.from_array(v.astype("f4"), name) for name, v in self.constants.items()],
-        )
-        model = helper.make_model(graph, ir_version=7, opset_imports=[helper.make_opsetid("", 13)])
-        return bytes(model.SerializeToString())
-
 
 @cache
 def session() -> Any:
-    graph = Graph(read_checkpoint(verified_weights()))
+    graph = Layers(read_checkpoint(verified_weights()))
     x = graph.relu6(graph.convolve("pixels", "_conv_stem", "_bn0", stride=2))
     for number, stride in enumerate(BLOCK_STRIDES):
         x = graph.block(x, f"_blocks.{number}", stride)
     x = graph.relu6(graph.convolve(x, "_conv_head", "_bn1"))
-    return start_session(graph.serialise(graph.step("GlobalAveragePool", x)))
+    pooled = graph.step("GlobalAveragePool", x)
+    return start_session(graph.serialise({"pixels": (1, 3, SIDE, SIDE)}, pooled))
 
 
 @cache

@@ -1,13 +1,12 @@
 """Running a user's ONNX graph, whatever its exporter called the inputs and outputs."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtree_engine.pictures._models.runtime import start_session
+from rtree_engine.pictures._models.runtime import explaining, start_session
 from rtree_engine.pictures._pixels.planes import Floats, Numbers
 
 ROLES = {
@@ -25,8 +24,9 @@ class Network:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        with self.explaining("is not an ONNX model that can be loaded"):
-            self.session = start_session(str(path))
+        with explaining(path, "is not an ONNX model that can be loaded"):
+            self.weights = weights_beside(path)
+            self.session = start_session(str(path), self.weights)
         self.inputs: dict[str, Any] = {}
         for each in self.session.get_inputs():
             role = ROLES.get(each.name, "pixels" if len(each.shape) == 4 else "")
@@ -53,18 +53,29 @@ class Network:
             each.name: arrays[role].astype(DTYPES[each.type[7:-1]])
             for role, each in self.inputs.items()
         }
-        with self.explaining("does not take what the model's own settings prepare"):
+        with explaining(self.path, "does not take what the model's own settings prepare"):
             values = self.session.run([output], feed)[0][0].astype(np.float32)
         if values.ndim == 2:  # a row for each token, of which the first sums up the picture
             values = values[0]
         vector: Floats = values.reshape(len(values), -1).mean(axis=1)
         return vector / (np.linalg.norm(vector) or 1)
 
-    @contextmanager
-    def explaining(self, fault: str) -> Iterator[None]:
-        try:
-            yield
-        except (ImportError, MemoryError):
-            raise
-        except Exception as error:  # ONNX Runtime's errors share no other base
-            raise ValueError(f"{self.path} {fault}: {' '.join(str(error).split())}") from error
+
+def weights_beside(graph: Path) -> dict[str, Numbers]:
+    """The tensors that a graph keeps in other files, if those are links.
+
+    The hub's cache is made of links, and some versions of ONNX Runtime refuse to follow them.
+    """
+    if not any(path.is_symlink() for path in graph.parent.iterdir() if path != graph):
+        return {}
+    import onnx
+
+    tensors = {}
+    for tensor in onnx.load(graph, load_external_data=False).graph.initializer:
+        place = {entry.key: entry.value for entry in tensor.external_data}
+        if (name := place.get("location")) and name == Path(name).name:
+            dtype = onnx.helper.tensor_dtype_to_np_dtype(tensor.data_type)
+            count, offset = math.prod(tensor.dims), int(place.get("offset", 0))
+            stored = np.memmap(graph.with_name(name), dtype, "r", offset, count)
+            tensors[tensor.name] = np.asarray(stored).reshape(tensor.dims)
+    return tensors

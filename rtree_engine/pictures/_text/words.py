@@ -2,38 +2,53 @@
 
 import math
 import os
+import re
 from contextlib import nullcontext
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rtree_engine._arguments import PathLike
 from rtree_engine._stored import load_versioned, parsing
 from rtree_engine.index import Index
-from rtree_engine.pictures._descriptors.catalogue import CONTENT
-from rtree_engine.pictures._descriptors.transform import feature_groups, load_model
+from rtree_engine.pictures._models.record import load_model
 from rtree_engine.pictures._pixels.planes import Numbers
+from rtree_engine.pictures._store.embeddings import Ids, item_keys
 from rtree_engine.pictures._store.record import FOLDERS_KEY, STAMPS, VERSION
 from rtree_engine.pictures._text.searchable import searchable_texts
-from rtree_engine.pictures._text.spelling import Texts, words_in
+from rtree_engine.pictures._text.seeing import sightings
+from rtree_engine.pictures._text.spelling import Texts, lowered, plain, words_in
 from rtree_engine.session import Session
+
+Flags = NDArray[np.bool_]
 
 MAX_CHARACTERS = 1000
 TRUST = 20  # the odds that the target is among a word's matches
 MAX_WEIGHT = 1e12
-MOST_SEEN = 2000  # the pictures that a text encoder's words can raise
-BASELINE = 256  # pictures, whose likeness to the words shows what is ordinary
-SHARPNESS = 2.0  # log weight for each standard deviation above that; near CLIP's own
 FILLERS = {"a", "an", "and", "at", "by", "for", "from", "in", "my", "of", "on", "the", "to", "with"}
+
+
+# As cameras and programs name files. All the parts of such a word must match, or "jpg" would do.
+FILE_LIKE = re.compile(r"\w_|_\w|\w\.[a-z][a-z\d]{1,3}$|[a-z]-?\d|\d-?[a-z]", re.IGNORECASE)
 
 
 class Written(NamedTuple):
     """All that is written about each item, as of one revision."""
 
     revision: int
-    ids: Numbers
+    ids: Ids
     texts: Texts
+    paths: list[str]  # each name after a slash, plain and in small letters
+    embedded: tuple[Ids, Ids]  # the items that came from files, and their embeddings' ids
+
+
+class Matches(NamedTuple):
+    """What some words mean. Each part has the likeliest first."""
+
+    prior: dict[int, float]
+    fitting: list[int]  # those of the prior that are worth listing
+    named: list[int]  # those whose file has just that name
 
 
 WRITTEN: WeakKeyDictionary[Index | Session, Written] = WeakKeyDictionary()
@@ -42,24 +57,41 @@ WRITTEN: WeakKeyDictionary[Index | Session, Written] = WeakKeyDictionary()
 def match_words(index: Index | Session, words: str) -> dict[int, float]:
     """Return the items that `words` may mean, likeliest first, as a `prior` for a search.
 
-    Words match items' names, which hold their folders, and pictures' captions, keywords and
-    years, whatever the case or accents. If the index's model has a text encoder, they also match
-    what pictures show. Each weight says how many times likelier its item is than one that is not
-    listed, so no item is ruled out. If nothing matches, the result is empty.
+    Words match items' names, which hold their folders, and pictures' captions, keywords, cameras
+    and dates, whatever the case or accents. If the index's model has a text encoder, they also
+    match what pictures show. Each weight says how many times likelier its item is than one that is
+    not listed, so no item is ruled out. If nothing matches, the result is empty.
     """
+    return find_matches(index, words).prior
+
+
+def find_matches(index: Index | Session, words: str, *, needs_model: bool = True) -> Matches:
+    """Unless it `needs_model`, a model that has gone leaves names and captions to match."""
     check_words(words)
     with index.session() if isinstance(index, Index) else nullcontext(index) as session:
         written = WRITTEN.get(index)
         if written is None or written.revision != session.revision:
             written = WRITTEN[index] = read_written(session)
-        evidence = evidence_of_writing(written, words)
-        if len(evidence) and words.strip() and sees_words(session):
-            ids, strengths = evidence_of_sight(session, words, written.ids)
-            evidence[np.searchsorted(written.ids, ids)] += strengths
+        named, is_whole_name = files_named(written, words)
+        if is_whole_name:
+            evidence, fits = np.zeros(len(named)), np.zeros(len(named), bool)
+        else:
+            evidence, fits = evidence_of_writing(written, words)
+            model = load_model(session) if len(named) and words.strip() else None
+            if model and model.reads_text and (needs_model or model.place()):
+                ids, keys = written.embedded if model.reduced else (written.ids, written.ids)
+                seen = sightings(session, model, words, ids, keys)
+                places = np.searchsorted(written.ids, seen.ids)
+                evidence[places] += seen.evidence
+                fits[places] |= seen.fits
+    if named.any():
+        evidence[named] = evidence.max() + math.log(TRUST * len(named))
     if (strongest := evidence.max(initial=0)) > math.log(MAX_WEIGHT):
         evidence *= math.log(MAX_WEIGHT) / strongest
     order = np.argsort(-evidence, kind="stable")[: np.count_nonzero(evidence)]
-    return dict(zip(written.ids[order].tolist(), np.exp(evidence[order]).tolist(), strict=True))
+    ids = written.ids[order]
+    prior = dict(zip(ids.tolist(), np.exp(evidence[order]).tolist(), strict=True))
+    return Matches(prior, ids[(fits | named)[order]].tolist(), ids[named[order]].tolist())
 
 
 def check_words(words: str) -> None:
@@ -69,38 +101,14 @@ def check_words(words: str) -> None:
         raise ValueError(f"words has {len(words):,} characters; the limit is {MAX_CHARACTERS:,}")
 
 
-def sees_words(index: Index | Session) -> bool:
-    """Whether words also match what the index's pictures show."""
-    model = load_model(index)
-    return model is not None and model.reads_text
-
-
-def describe_words(index: Index | Session, words: str, place: PathLike | None = None) -> Numbers:
-    """The vector that is nearest, under `content_weights`, to the pictures that show `words`."""
-    check_words(words)
-    if not words.strip():
-        raise ValueError("there are no words to look for")
-    model = load_model(index, place)
-    if model is None or not model.reads_text:
-        fault = f"its model {model.title!r} has no text encoder and tokenizer" if model else ""
-        raise ValueError(
-            f"the index cannot tell what words look like: {fault or 'it was built with no model'}. "
-            "Build it with --model and a CLIP or SigLIP model. The search page and match_words() "
-            "match names and captions without one"
-        )
-    return np.pad(model.of_words(words), (0, index.dim - model.width))
-
-
-def content_weights(index: Index | Session) -> Numbers:
-    return np.isin(np.arange(index.dim), feature_groups(index)[CONTENT]).astype(float)
-
-
 def read_written(session: Session) -> Written:
     ids, stored = np.sort(session.select()), searchable_texts(session)
     roots = root_names(session)
-    named = zip(ids.tolist(), session.names(ids), strict=True)
+    names = session.names(ids)
+    named = zip(ids.tolist(), names, strict=True)
     texts = Texts([f"{roots.get(id, '')} {name} {stored.get(id, '')}" for id, name in named])
-    return Written(session.revision, ids, texts)
+    paths = [f"/{lowered(plain(name))}" for name in names]
+    return Written(session.revision, ids, texts, paths, item_keys(session))
 
 
 def root_names(session: Session) -> dict[int, str]:
@@ -114,26 +122,32 @@ def root_names(session: Session) -> dict[int, str]:
         return {id: os.path.basename(folders[number]["path"]) for id, number in stamps}
 
 
-def evidence_of_writing(written: Written, words: str) -> Numbers:
-    """Each item's log weight. A word counts for more the fewer items it matches."""
-    typed = words_in(words)
-    evidence = np.zeros(len(written.ids))
-    for word in [word for word in typed if word not in FILLERS] or typed:
-        fits = written.texts.match(word)
-        if fits.any():
-            evidence += np.log1p(TRUST * len(fits) * fits / max(fits.sum(), 1))
-    return evidence
+def files_named(written: Written, words: str) -> tuple[Flags, bool]:
+    """The items that `words` are the name of, and whether that is with its extension."""
+    typed = f"/{lowered(plain(words.strip()))}"
+    named = np.zeros(len(written.ids), bool)
+    if typed != "/" and os.path.splitext(typed)[1]:  # perhaps with more or fewer of its folders
+        named[:] = [path.endswith(typed) or typed.endswith(path) for path in written.paths]
+        if named.any():
+            return named, True
+    if typed != "/":
+        named[:] = [typed in p and os.path.splitext(p)[0].endswith(typed) for p in written.paths]
+    return named, False
 
 
-def evidence_of_sight(session: Session, words: str, ids: Numbers) -> tuple[Numbers, Numbers]:
-    """The pictures most like the words, and their log weights.
+def evidence_of_writing(written: Written, words: str) -> tuple[Numbers, Flags]:
+    """Each item's log weight, and whether it fits: by all the words if any item does, else by one.
 
-    Each model has its own range of likeness, so it is measured against the collection's.
+    A word counts for more the fewer items it matches.
     """
-    query, weights = describe_words(session, words), content_weights(session)
-    baseline = session.get(ids[:: math.ceil(len(ids) / BASELINE)])
-    ordinary = np.square(baseline - query) @ weights
-    distances, nearest = session.knn(query, MOST_SEEN, weights=weights)
-    deviations = (ordinary.mean() - np.square(distances)) / max(ordinary.std(), 1e-3)
-    above = deviations > 0.1
-    return nearest[above], SHARPNESS * deviations[above]
+    terms: list[tuple[str, ...]] = []
+    for token in words.split():
+        parts = words_in(token)
+        terms += [tuple(parts)] if FILE_LIKE.search(token) and parts else zip(parts)
+    terms = list(dict.fromkeys(terms))
+    evidence, complete = np.zeros(len(written.ids)), np.full(len(written.ids), bool(terms))
+    for term in [term for term in terms if " ".join(term) not in FILLERS] or terms:
+        fits = np.min([written.texts.match(word) for word in term], axis=0)
+        evidence += np.log1p(TRUST * len(fits) * fits / max(fits.sum(), 1))
+        complete &= fits > 0
+    return evidence, complete if complete.any() else evidence > 0
