@@ -1,6 +1,7 @@
-"""Folders of pictures that are written once and kept in the user's cache folder."""
+"""Pictures for experiments: generated folders, kept in the user's cache, and indexes of Corel."""
 
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,16 @@ from PIL import Image
 from PIL.ExifTags import IFD, Base
 
 from bench import datasets
+from rtree_engine import Index
+from rtree_engine.pictures._descriptors.catalogue import APPEARANCE, Mix, Pending
+from rtree_engine.pictures._indexing.reading import Reading
+from rtree_engine.pictures._library.embed import Embedding
+from rtree_engine.pictures._library.refit import fitted_record
+from rtree_engine.pictures._library.sync import Stock, Sync
+from rtree_engine.pictures._models.model import DEFAULT_MODEL, Model
+from rtree_engine.pictures._store.disk_cache import DiskCache
+from rtree_engine.pictures._store.embeddings import Embeddings
+from rtree_engine.pictures._store.record import TRAITS
 
 PHOTO_SIZE = (4000, 3000)
 PHOTOS, HEIC_EVERY = 200, 10
@@ -62,3 +73,28 @@ def write_phone_photos(folder: Path) -> None:
         else:
             quick = {"preset": "ultrafast"}
             photo.save(f"{stem}.heic", quality=40, exif=exif.tobytes(), enc_params=quick)
+
+
+def corel_rows(index: Index, file: str) -> np.ndarray:
+    """A stored array's row for each picture, in order of id. Corel's file names are unique."""
+    folder = datasets.outside("embeddings")
+    names = (folder / "corel5k-rows.txt").read_text().split()
+    row_of = {name.rpartition("/")[2]: row for row, name in enumerate(names)}
+    rows = [row_of[name.rpartition("/")[2]] for name in index.names(index.select())]
+    return np.asarray(np.load(folder / file)[rows], np.float32)
+
+
+def corel_with_default_model(scratch: Path) -> Index:
+    """Corel-5K as `open` leaves it, but from stored embeddings, which take half an hour to make."""
+    model, path = Model.named(DEFAULT_MODEL), scratch / "corel-default-model"
+    index = Index.build(path, np.empty((0, 128)), metadata=fitted_record(0))
+    caches = (DiskCache(scratch / name, 10**9) for name in ("descriptors", "thumbnails"))
+    with closing(Stock(index, *caches)) as stock:
+        reading, pending = Reading(None, None, None), Mix(APPEARANCE, encoder=Pending())
+        sync = Sync(stock, [datasets.corel().folder.resolve()], reading, lambda: pending)
+        sync.catch_up(sync.diff(None))
+        vectors = datasets.normalised(corel_rows(index, "corel5k-siglip2.npy"))
+        digests = TRAITS.load(index)["digest"].tolist()
+        Embeddings(path, model).put(dict(zip(digests, vectors, strict=True)))
+        Embedding(sync, model, reading, lambda *_: None).adopt()
+    return index

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bench import datasets, engine
+from bench import datasets, engine, photos
 from bench.experiments.pictures import WORKERS, copy
 from bench.report import Report
 from bench.settings import Settings
@@ -36,23 +36,23 @@ def play(index: Index, searches: int) -> Report:
         f"{searches} simulated searches a row. The other-eyes user judges by each picture's "
         "keywords and colour layout, which the index does not have.",
     )
-    eyes = _meaning(index)
+    eyes = photos.corel_rows(index, "corel5k-meaning.npy")
     weights = _learnt_weights(index, eyes, searches // 4 + 1)
     users = {
         "other-eyes": (eyes, None),
         "other-eyes, with weights learnt from other searches": (eyes, weights),
         "exact": (None, None),
     }
-    rows = [[name, *_found(index, searches, *user)] for name, user in users.items()]
+    rows = [[name, *found_by_round(index, searches, *user)] for name, user in users.items()]
     columns = ["User", "By round 3", "By round 5", f"By round {ROUNDS}", "Median rounds"]
     report.table("Targets found (%)", columns, rows)
     learnt = (f"{name} {weights[axes[0]]:.2f}" for name, axes in feature_groups(index).items())
     report.note(f"The learnt weights are {', '.join(learnt)}.")
-    report.target(f"Other eyes: found by round {ROUNDS} (%)", rows[0][3], at_least=75)
+    report.target(f"`learned`, other eyes: found by round {ROUNDS} (%)", rows[0][3], at_least=75)
     return report
 
 
-def _found(index: Index, searches: int, eyes: Any, weights: Any) -> list[Any]:
+def found_by_round(index: Index, searches: int, eyes: Any, weights: Any) -> list[Any]:
     played = simulate(
         index, k=SCREEN, searches=searches, max_rounds=ROUNDS, weights=weights, eyes=eyes, seed=0
     )
@@ -86,12 +86,3 @@ def _learnt_weights(index: Index, eyes: np.ndarray, searches: int) -> np.ndarray
 
     weights = np.exp(minimize(surprise, np.append(2.0, np.zeros(len(groups)))).x[1:])
     return np.asarray(weights / weights.max() @ groups)
-
-
-def _meaning(index: Index) -> np.ndarray:
-    """The user's vector for each picture, in order of id. Corel's file names are unique."""
-    folder = datasets.outside("embeddings")
-    names = (folder / "corel5k-rows.txt").read_text().split()
-    row_of = {name.rpartition("/")[2]: row for row, name in enumerate(names)}
-    rows = [row_of[name.rpartition("/")[2]] for name in index.names(index.select())]
-    return np.asarray(np.load(folder / "corel5k-meaning.npy")[rows])

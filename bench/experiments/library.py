@@ -13,13 +13,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from huggingface_hub.constants import HF_HUB_CACHE
 from PIL import Image
 
 from bench import datasets, photos
 from bench.report import Report
 from bench.settings import Settings, Skip
 from rtree_engine.pictures import build_from_folder
-from rtree_engine.pictures._models import lite0
+from rtree_engine.pictures._models.model import DEFAULT_MODEL, Model
 
 ROUNDS = 3
 SCREEN = 24
@@ -45,15 +46,16 @@ def run(settings: Settings) -> Report:
 def opened(
     scratch: Path, *arguments: object, home: str | None = None
 ) -> Iterator[tuple[subprocess.Popen[str], str]]:
-    """The command and its link. Without a `home`, its user has never run it."""
+    """The command and its link. Without a `home`, its user has only downloaded the model."""
     home = home or tempfile.mkdtemp(dir=scratch)
+    places = dict.fromkeys(("HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME"), home)
     command = [sys.executable, "-m", "rtree_engine", "open", "--json", "--no-browser", "--port=0"]
     with subprocess.Popen(
         [*command, *map(str, arguments)],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        env={**os.environ, "HOME": home, "XDG_DATA_HOME": home, "XDG_CACHE_HOME": home},
+        env=os.environ | places | {"HF_HUB_CACHE": HF_HUB_CACHE},
     ) as process:
         try:
             if not (line := process.stdout.readline()):
@@ -66,6 +68,7 @@ def opened(
 def first_screens(report: Report, settings: Settings) -> None:
     from playwright.sync_api import Error, sync_playwright
 
+    Model.named(DEFAULT_MODEL)
     folders = {"Corel-5K": datasets.corel().folder, "200 phone photos": photos.phone_photos()}
     times: dict[str, list[list[float]]] = {name: [] for name in folders}
     with sync_playwright() as playwright:
@@ -88,13 +91,12 @@ def first_screens(report: Report, settings: Settings) -> None:
             times[name].append(marks)
     medians = {name: np.median(marks, axis=0) for name, marks in times.items()}
     report.table(
-        f"A folder never seen, in Chromium, {'with' if lite0.is_installed() else 'without'} "
-        "the learned model",
+        "A folder never seen, in Chromium, with the default model in the cache",
         ["Folder", "Link printed", "First tile", f"{SCREEN} tiles"],
         [[name, *marks] for name, marks in medians.items()],
     )
     for name, marks in medians.items():
-        report.target(f"First full screen, {name} (s)", marks[-1], at_most=15)
+        report.target(f"First full screen, {name} (s)", marks[-1], at_most=10)
 
 
 def second_start(report: Report, settings: Settings) -> None:

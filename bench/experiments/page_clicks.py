@@ -65,7 +65,7 @@ def click_times(browser: Browser, settings: Settings, folder: Path) -> list[floa
     """The indexes are kept in the cache folder, since they take minutes to make."""
     home = str(datasets.cache_folder() / "page-clicks-home")
     rng, times = np.random.default_rng(0), []
-    with opened(settings.scratch, folder, home=home) as (process, url):
+    with opened(settings.scratch, folder, "--descriptors=learned", home=home) as (process, url):
         if not any("ready, with" in line for line in process.stderr):
             raise RuntimeError("the command ended before it was ready")
         for _ in range(SEARCHES):

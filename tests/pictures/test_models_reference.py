@@ -4,6 +4,7 @@ import io
 import json
 import os
 import string
+from itertools import product
 
 import numpy as np
 import pytest
@@ -120,6 +121,11 @@ def immich(folder, model, processor, tokenizer, pixels, tokens):
     (folder / "visual" / "preprocess_cfg.json").write_text(json.dumps(settings))
 
 
+def safetensors(folder, model, processor, tokenizer, pixels, tokens):
+    for part in (model, processor, tokenizer):
+        part.save_pretrained(folder)
+
+
 def assert_same(ours, theirs):
     """Far nearer to the reference than any two of the reference's are to each other."""
     theirs = torch.nn.functional.normalize(theirs).detach().numpy()
@@ -128,8 +134,10 @@ def assert_same(ours, theirs):
     assert error < min(1e-4, gaps.min() / 100)
 
 
-@pytest.mark.parametrize("layout", [optimum, transformers_js, immich])
-@pytest.mark.parametrize("family", [clip, siglip])
+@pytest.mark.parametrize(
+    ("family", "layout"),
+    [*product([clip, siglip], [optimum, transformers_js, immich]), (siglip, safetensors)],
+)
 def test_pictures_and_words(tmp_path, family, layout):
     torch.manual_seed(0)
     model, processor, tokenizer = family(tmp_path)
