@@ -22,6 +22,7 @@ from rtree_engine.pictures._models import lite0
 from rtree_engine.pictures._store.disk_cache import DiskCache
 from rtree_engine.pictures._store.miniatures import MINIATURES
 from rtree_engine.pictures._store.record import TRAITS, Traits
+from rtree_engine.pictures._store.word_store import store_words
 from tests.fixtures import contents
 from tests.pictures.samples import names_of, write
 
@@ -233,7 +234,8 @@ def test_an_earlier_release_s_dates_are_read_again_and_nothing_is_described(phot
             MINIATURES.update(index, dict.fromkeys(index.select().tolist()))
             TRAITS.update(index, {id: Traits._make(TRAITS.row(index, id))._replace(taken=10**9)})
             index.set_attributes([id], {"taken": [datetime(2001, 9, 9)]})
-        assert list(match_words(index, "september 2001"))[:1] == [id]
+            store_words(index, {id: "1999"})
+        assert (list(match_words(index, "2001")), match_words(index, "1999")) == ([id], {})
         described.clear()
         opened.sync()
         assert index.select(Attr("taken") == datetime(2021, 7, 4)).tolist() == [id]

@@ -1,7 +1,8 @@
 """Groups of pictures that are nearly the same: copies, other sizes and qualities, bursts.
 
 Near vectors alone would join two pictures of one subject, and like sketches alone two of
-one layout. So a pair is very near in one way, and fairly near in the other.
+one layout. So a pair is very near in one way, and fairly near in the other. Rotated copies are
+near in neither, and are found separately.
 """
 
 from collections import defaultdict
