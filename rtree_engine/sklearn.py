@@ -4,6 +4,8 @@ import os
 import shutil
 import tempfile
 import weakref
+from collections import OrderedDict
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -33,6 +35,10 @@ _METRICS = {
 _MINKOWSKI = {1: "manhattan", 2: "euclidean"}
 _FLOATS = [np.float64, np.float32]
 
+# An open index takes several file descriptors, so only those that were last used stay open.
+_MOST_OPEN = 8
+_open_indexes: OrderedDict[str, Index] = OrderedDict()
+
 
 class NeighborsTransformer(KNeighborsTransformer):  # type: ignore[misc]
     """Turns dense rows into the sparse graph of their exact nearest neighbours among those fitted.
@@ -40,6 +46,7 @@ class NeighborsTransformer(KNeighborsTransformer):  # type: ignore[misc]
     It stands in for `KNeighborsTransformer`. `metric` is "euclidean", "manhattan", "cosine", or
     "minkowski" with a `p` of 1 or 2. The fitted rows are kept as float32, in an index in the
     temporary folder that is removed with this object. A pickle holds the rows themselves.
+    `algorithm` and `leaf_size` are accepted and have no effect: the neighbours are exact anyway.
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -48,7 +55,12 @@ class NeighborsTransformer(KNeighborsTransformer):  # type: ignore[misc]
         "metric": [StrOptions({"minkowski", *_METRICS})],
         "p": [Interval(Real, 0, None, closed="right"), None],
         "n_jobs": [Integral, None],
+        "algorithm": [StrOptions({"auto", "ball_tree", "kd_tree", "brute"})],
+        "leaf_size": [Interval(Integral, 1, None, closed="left")],
+        "metric_params": [None],
     }
+    # For pickles that were made before these were parameters.
+    algorithm, leaf_size, metric_params = "auto", 30, None
 
     def __init__(
         self,
@@ -58,12 +70,18 @@ class NeighborsTransformer(KNeighborsTransformer):  # type: ignore[misc]
         metric: str = "minkowski",
         p: int = 2,
         n_jobs: int | None = None,
+        algorithm: str = "auto",
+        leaf_size: int = 30,
+        metric_params: None = None,
     ) -> None:
         self.mode = mode
         self.n_neighbors = n_neighbors
         self.metric = metric
         self.p = p
         self.n_jobs = n_jobs
+        self.algorithm = algorithm
+        self.leaf_size = leaf_size
+        self.metric_params = metric_params
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -131,9 +149,22 @@ class _TemporaryIndex:
     """An index that lasts as long as this object. A copy builds one of its own."""
 
     def __init__(self, rows: NDArray[Any]) -> None:
-        folder = tempfile.mkdtemp(prefix="rtree-engine-")
-        weakref.finalize(self, _remove, folder, os.getpid())
-        self.index = Index.build(os.path.join(folder, "index"), rows)
+        self._folder = tempfile.mkdtemp(prefix="rtree-engine-")
+        weakref.finalize(self, _remove, self._folder, os.getpid())
+        self._keep_open(Index.build(self._folder, rows))
+
+    @property
+    def index(self) -> Index:
+        index = _open_indexes.pop(self._folder, None)
+        return self._keep_open(Index.open(self._folder) if index is None else index)
+
+    def _keep_open(self, index: Index) -> Index:
+        """One that is let go closes once no thread is using it. A lock could block a finalizer."""
+        _open_indexes[self._folder] = index
+        with suppress(KeyError):
+            while len(_open_indexes) > _MOST_OPEN:
+                _open_indexes.popitem(last=False)
+        return index
 
     def __reduce__(self) -> tuple[type[Self], tuple[NDArray[np.float32]]]:
         return type(self), (self.rows(),)
@@ -143,5 +174,6 @@ class _TemporaryIndex:
 
 
 def _remove(folder: str, owner: int) -> None:
+    _open_indexes.pop(folder, None)
     if os.getpid() == owner:  # a forked child only borrows it
         shutil.rmtree(folder, ignore_errors=True)

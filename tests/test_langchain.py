@@ -17,7 +17,6 @@ from langchain_tests.integration_tests import VectorStoreIntegrationTests
 
 from rtree_engine.langchain import RTreeVectorStore
 
-
 for _, method in inspect.getmembers(VectorStoreIntegrationTests, inspect.iscoroutinefunction):
     pytest.mark.asyncio(method)
 

@@ -82,6 +82,23 @@ def test_files_last_as_long_as_their_transformer(tmp_path):
     assert (pickle.loads(saved).transform(ROWS) != expected).nnz == 0
 
 
+def test_it_takes_every_parameter_of_scikit_learn():
+    given = KNeighborsTransformer(algorithm="kd_tree", leaf_size=5).get_params()
+    assert clone(NeighborsTransformer(**given)).fit(ROWS).get_params() == given
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="open files cannot be counted")
+def test_fitted_objects_do_not_each_hold_files_open():
+    gc.collect()
+    before = len(os.listdir("/dev/fd"))
+    fitted = [NeighborsTransformer(n_neighbors=1).fit(ROWS[n : n + 2]) for n in range(60)]
+    assert all(each.kneighbors(ROWS[n : n + 1])[1] == 0 for n, each in enumerate(fitted))
+    assert len(os.listdir("/dev/fd")) - before < len(fitted)
+    del fitted
+    gc.collect()
+    assert len(os.listdir("/dev/fd")) <= before
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [({"p": 3}, "1 or 2"), ({"metric": "dot"}, "metric"), ({"n_neighbors": 150}, "lower n_neigh")],

@@ -26,6 +26,7 @@ from rtree_engine.cli import (
 from rtree_engine.cli._arguments import Parser
 from rtree_engine.cli._cluster import refuse_sharded
 from rtree_engine.cli._failures import run_guarded
+from rtree_engine.cli._where import refuse_ordering_text
 
 __all__ = ["main"]
 
@@ -57,6 +58,7 @@ def _run(argv: Sequence[str]) -> int:
         return 2
     args = parser.parse_args(argv)
     refuse_sharded(args)
+    refuse_ordering_text(args)
     return args.run(args) or 0
 
 

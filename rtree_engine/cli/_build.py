@@ -20,10 +20,19 @@ from rtree_engine.cli._inputs import (
     warn_skipped,
 )
 from rtree_engine.cli._output import counted, print_outcome, progress_bar
+from rtree_engine.cli._schema import (
+    columns_by_label,
+    roles_fields,
+    roles_lines,
+    schema_of,
+    warn_of_serial_dates,
+    why_no_key,
+)
 from rtree_engine.distributed import ShardedIndex
 from rtree_engine.distributed._cluster import Client
 from rtree_engine.distributed._folder import SHARDS, WORK, holds_shards
-from rtree_engine.readers._table_record import table_record
+from rtree_engine.readers._columns.dates import ORDERS
+from rtree_engine.readers._table_record import Schema, stored_schema, table_record
 
 
 def register(commands: Commands) -> None:
@@ -48,24 +57,26 @@ def _build(args: argparse.Namespace) -> None:
     elif args.source.exists():
         refuse_flags(args, ["descriptors", "model", "workers", "exclude"], "a vector file")
     if wants_cluster(args):
-        refuse_flags(args, ["pictures", "workers"], "a build on a cluster")
+        refuse_flags(args, ["pictures", "workers", "key_column"], "a build on a cluster")
+    counts: dict[str, int] = {}
     with (
         client_for(args) if wants_cluster(args) else nullcontext() as client,
-        (_from_folder if of_pictures else _from_file)(client, args) as index,
+        _from_folder(client, args) if of_pictures else _from_file(client, args, counts) as index,
     ):
         if args.pictures and isinstance(index, Index):
             link_pictures(index, args.pictures)
         info, types = index.info(), index.attribute_types
+        schema = stored_schema(index.metadata)
     sizes: dict[str, int] = {
         key: info[key] for key in ("items", "dim", "pages", "shards") if key in info
     }
     parts = f" in {counted(info['shards'], 'shard')}" if "shards" in info else ""
-    kept = ", ".join(f"{name} ({type})" for name, type in types.items())
     print_outcome(
         f"Built {args.index}: {counted(info['items'], 'item')} "
-        f"of {counted(info['dim'], 'dimension')}{parts}." + f" Attributes: {kept}." * bool(kept),
-        {"path": args.index, **sizes},
+        f"of {counted(info['dim'], 'dimension')}{parts}.",
+        {"path": args.index, **sizes, **counts} | roles_fields(schema, types),
         as_json=args.json,
+        details=roles_lines(schema, types),
     )
 
 
@@ -89,11 +100,19 @@ def holds_other_files(place: Path, ours: tuple[str, ...] = INDEX_FILES) -> bool:
     return any(entry.name not in (*ours, "lost+found") for entry in place.glob("[!.]*"))
 
 
-def _from_file(client: Client | None, args: argparse.Namespace) -> Index | ShardedIndex:
+def _from_file(
+    client: Client | None, args: argparse.Namespace, counts: dict[str, int]
+) -> Index | ShardedIndex:
+    """`counts` is given the number of rows that were skipped, if any could be."""
     if client is not None:
         return build_shards(client, args)
-    vectors, ids, names, headings = items = read_source(args)
-    metadata = table_record(headings) if headings else None
+    vectors, ids, names, _ = items = read_source(args)
+    schema = schema_of(items, args, Schema())
+    warn_of_serial_dates(items, schema)
+    if args.skip_missing_vectors:
+        counts["skipped"] = schema.skipped
+    if schema.key and (reason := why_no_key(columns_by_label(items, schema)[schema.key])):
+        raise ValueError(f"--key-column {args.key_column}: {reason}")
     with progress_bar("building") as progress:
         return Index.build(
             args.index,
@@ -102,7 +121,12 @@ def _from_file(client: Client | None, args: argparse.Namespace) -> Index | Shard
             names,
             attributes=items.attributes,
             payloads=items.payloads,
-            metadata=metadata,
+            attribute_types={
+                name: "timestamp" if type in ORDERS else type
+                for name, type in schema.types.items()
+                if name in (items.attributes or ())
+            },
+            metadata=table_record(schema),
             progress=progress,
         )
 

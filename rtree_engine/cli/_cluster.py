@@ -13,6 +13,7 @@ from rtree_engine.cli._output import progress_bar, warn
 from rtree_engine.distributed import ShardedIndex
 from rtree_engine.distributed._cluster import Client, local_client, require_dask
 from rtree_engine.distributed._folder import SharedFolder, holds_shards
+from rtree_engine.distributed._versions import require_package
 from rtree_engine.readers import read_ids, read_names
 from rtree_engine.readers._table_record import table_record
 
@@ -63,6 +64,7 @@ def client_for(args: argparse.Namespace) -> Iterator[Client]:
     with client:
         if not client.nthreads():
             warn(f"waiting for a worker to join the scheduler at {args.scheduler}")
+        require_package(client)
         yield client
 
 
@@ -85,11 +87,12 @@ def opened(
 def build_shards(client: Client, args: argparse.Namespace) -> ShardedIndex:
     """From vector files, which the workers read, or from standard input, which they cannot."""
     if str(args.source) == "-":
-        vectors, ids, names, headings = items = read_source(args)
+        vectors, ids, names, _ = items = read_source(args)
         source, attributes, payloads, options = vectors, items.attributes, items.payloads, None
+        metadata = table_record(items._found)
     else:
         refuse_one_picture(args)
-        source, attributes, options, headings = args.sources, None, read_options(args), None
+        source, attributes, options, metadata = args.sources, None, read_options(args), None
         payloads = None
         ids = read_ids(args.ids) if args.ids else None
         names = read_names(args.names, encoding=args.encoding) if args.names else None
@@ -104,6 +107,6 @@ def build_shards(client: Client, args: argparse.Namespace) -> ShardedIndex:
             payloads=payloads,
             shards=args.shards,
             options=options,
-            metadata=table_record(headings) if headings else None,
+            metadata=metadata,
             progress=progress,
         )

@@ -4,7 +4,7 @@ import argparse
 import errno
 import os
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,20 @@ import numpy as np
 from rtree_engine import Index, Session
 from rtree_engine.cli._arguments import non_negative_int, path, positive_int
 from rtree_engine.cli._output import progress_bar, warn
+from rtree_engine.cli._schema import FROM_IDS, FROM_NAMES
 from rtree_engine.distributed import ShardedSession
-from rtree_engine.readers import Items, ReadOptions, read_ids, read_names, read_vectors
+from rtree_engine.readers import Items, ReadOptions, read_ids, read_names
+from rtree_engine.readers._columns.headings import is_key_heading
+from rtree_engine.readers._columns.values import TYPES
 from rtree_engine.readers._formats import OPTIONS_BY_FORMAT
-from rtree_engine.readers._multi.shards import holds_shards
-from rtree_engine.readers._table_record import stored_headings
+from rtree_engine.readers._multi.folders import data_files, shards_among
+from rtree_engine.readers._options import Request
+from rtree_engine.readers._read import read
+from rtree_engine.readers._table_record import Findings, Schema, stored_schema
 
-READ_OPTIONS = tuple(option.name for option in fields(ReadOptions) if option.name != "attributes")
-FILE_OPTIONS = (*READ_OPTIONS, "attributes", "ids", "names", "pictures")
+_FOR_WRITING = ("attributes", "types")
+READ_OPTIONS = tuple(each.name for each in fields(ReadOptions) if each.name not in _FOR_WRITING)
+FILE_OPTIONS = (*READ_OPTIONS, *_FOR_WRITING, "key_column", "ids", "names", "pictures")
 _PICTURE_OPTIONS = ("descriptors", "model", "workers", "prune", "exclude")
 _PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".gif", ".webp", ".heic", ".tif", ".tiff", ".bmp")
 
@@ -44,6 +50,12 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
         "--dataset",
         metavar="NAME",
         help="the array of vectors in an .npz, HDF5 or safetensors file",
+    )
+    add(
+        "--skip-missing-vectors",
+        action="store_true",
+        default=None,
+        help="leave out a table's rows that have no vector",
     )
 
 
@@ -71,7 +83,7 @@ def is_picture_folder(args: argparse.Namespace) -> bool:
         return False
     for_pictures = (getattr(args, flag, None) for flag in _PICTURE_OPTIONS)
     may_be_shards = args.format or not (any(for_pictures) or _has_pictures(args.source))
-    if may_be_shards and holds_shards(args.source, args.format):
+    if may_be_shards and shards_among(data_files(args.source), args.format):
         return False
     if len(args.sources) > 1:
         raise ValueError(f"give one folder of pictures at a time: {args.source} first, then 'add'")
@@ -99,6 +111,14 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
         type=lambda text: [] if text == "none" else _columns(text),
         help="columns to keep as attributes, or 'none' (default: those with no other use)",
     )
+    add(
+        "--types",
+        metavar="LIST",
+        type=_types,
+        action="extend",
+        help=f"columns' types, as version=text,sold=day-first; of {', '.join(TYPES)}",
+    )
+    add("--key-column", metavar="COLUMN", help="the column that 'add --replace' matches rows by")
     add("--pictures", metavar="FOLDER", type=path, help="the folder whose files the names are")
     add("--workers", metavar="N", type=positive_int, help="cores for pictures (default: all)")
     add_exclude(parser)
@@ -126,6 +146,13 @@ def _columns(text: str) -> list[str]:
     return [part.strip() for part in text.split(",")]
 
 
+def _types(text: str) -> list[tuple[str, str]]:
+    pairs = [part.rpartition("=") for part in text.split(",")]
+    if not all(column for column, _, _ in pairs):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a list of COLUMN=TYPE")
+    return [(column.strip(), type.strip()) for column, _, type in pairs]
+
+
 def _delimiter(text: str) -> str:
     return "tab" if text == r"\t" else text
 
@@ -138,7 +165,8 @@ def refuse_flags(args: argparse.Namespace, names: Iterable[str], subject: str) -
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
     given = {name: getattr(args, name) for name in READ_OPTIONS}
-    return ReadOptions(**given, attributes=getattr(args, "attributes", []))
+    types = dict(getattr(args, "types", None) or ()) or None
+    return ReadOptions(**given, attributes=getattr(args, "attributes", []), types=types)
 
 
 def refuse_one_picture(args: argparse.Namespace) -> None:
@@ -152,14 +180,15 @@ def read_file(
     index: Index | Session | ShardedSession | None,
 ) -> Items:
     """Read vectors that must fit `index`, if there is one yet."""
-    dim, headings = (None, None) if index is None else (index.dim, stored_headings(index.metadata))
+    dim, known = (None, Schema()) if index is None else (index.dim, stored_schema(index.metadata))
     types = {} if index is None else index.attribute_types
     if "attributes" not in args:  # queries, whose other columns need only be told from the vector
-        types = dict.fromkeys(types, "empty")
-    options = read_options(args)
+        known, types = Schema(vector=known.vector, width=known.width), dict.fromkeys(types, "empty")
+    found = Findings(key=getattr(args, "key_column", None))
     with progress_bar("reading") as progress:
-        return read_vectors(
-            source, options, dim=dim, headings=headings, progress=progress, attribute_types=types
+        request = Request.of(read_options(args), progress)
+        return read(
+            source, request._replace(dim=dim, known=known, attribute_types=types, found=found)
         )
 
 
@@ -168,18 +197,24 @@ def read_source(args: argparse.Namespace, index: Index | None = None) -> Items:
     refuse_one_picture(args)
     items = read_file(args.sources if args.sources[1:] else args.source, args, index)
     vectors, ids, names, _ = items
+    attributes, found = items.attributes or {}, items._found
     if args.ids:
-        ids = read_ids(args.ids)
+        ids, found = read_ids(args.ids), replace(found, id=FROM_IDS)
         if len(ids) != len(vectors):
             raise ValueError(f"{args.ids}: it has {len(ids):,} ids for {len(vectors):,} vectors")
         distinct, counts = np.unique(ids, return_counts=True)
         if len(distinct) < len(ids):
             raise ValueError(f"{args.ids}: id {distinct[counts > 1][0]} is there more than once")
     if args.names:
+        if names and found.name and (found.name == found.key or is_key_heading(found.name)):
+            attributes = {found.name: names} | attributes  # a key is never dropped
         names = read_names(args.names, len(vectors), encoding=args.encoding)
+        found = replace(found, name=FROM_NAMES)
     if args.pictures:
         _check_pictures(args.pictures, names)
-    return items._relabelled(ids, names)
+    relabelled = items._replace(ids=ids, names=names)._with(attributes, found)
+    relabelled.payloads = items.payloads
+    return relabelled
 
 
 def _check_pictures(folder: Path, names: list[str] | None) -> None:

@@ -108,12 +108,14 @@ def print_fields(fields: Mapping[str, object]) -> None:
         print(f"{key.replace('_', ' '):{width}}  {_cell(value)}")
 
 
-def print_outcome(sentence: str, fields: Mapping[str, object], *, as_json: bool) -> None:
-    """Say what a command did: `sentence` for people, `fields` for programs."""
+def print_outcome(
+    sentence: str, fields: Mapping[str, object], *, as_json: bool, details: Sequence[str] = ()
+) -> None:
+    """Say what a command did: `sentence` and `details` for people, `fields` for programs."""
     if as_json:
         print_json(fields)
     else:
-        print(printable(sentence))
+        print(*map(printable, [sentence, *details]), sep="\n")
 
 
 def _cell(value: object) -> str:

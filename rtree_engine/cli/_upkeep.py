@@ -15,7 +15,7 @@ from rtree_engine.cli._output import (
     progress_bar,
     warn,
 )
-from rtree_engine.readers._table_record import stored_headings
+from rtree_engine.readers._table_record import stored_schema
 
 
 def register(commands: Commands) -> None:
@@ -37,7 +37,7 @@ def _info(args: argparse.Namespace) -> None:
 
     with opened(args) as index:
         fields = {"path": args.index, **index.info()}
-        lists = {"columns": stored_headings(index.metadata) or []}
+        lists = {"columns": stored_schema(index.metadata).headings}
         if isinstance(index, Index):
             fields["bytes"] = _size(args.index)
             if model := load_model(index):

@@ -6,7 +6,10 @@ from functools import reduce
 from operator import and_, eq, ge, gt, le, lt, ne, or_
 from typing import Any, NamedTuple, NoReturn
 
-from rtree_engine import Attr, Region
+from rtree_engine import Attr, Index, Region
+from rtree_engine._limits import holds_index
+from rtree_engine.distributed._folder import SharedFolder, holds_shards
+from rtree_engine.readers._columns.dates import looks_like_date
 
 _TOKEN = re.compile(
     r"""\s*(?:
@@ -31,6 +34,12 @@ _COMPARISONS: dict[str, Any] = {
 }
 _MIRRORED: dict[str, Any] = {"<": gt, "<=": ge, ">": lt, ">=": le}
 _MOST_NESTING = 30
+_NUMERALS = re.compile(r"[+-]?\.?\d[\d\s.,:/+TZe-]*")
+
+
+class _Filter(NamedTuple):
+    region: Region
+    bounds: list[tuple[str, str]]  # the attributes that are ordered by text, each with that text
 
 
 def add_where(parser: "argparse._ActionsContainer", what: str = "only the items") -> None:
@@ -38,22 +47,41 @@ def add_where(parser: "argparse._ActionsContainer", what: str = "only the items"
     parser.add_argument(
         "--where",
         metavar="FILTER",
-        type=parse_where,
+        type=_parse,
         action=_Narrow,
         help=f'{what} whose attributes pass, as in "{example}"',
     )
+    parser.set_defaults(where_bounds=())
 
 
 class _Narrow(argparse.Action):
     """Every --where counts, not only the last."""
 
-    def __call__(
-        self, parser: object, args: argparse.Namespace, region: object, flag: object = None
-    ) -> None:
-        args.where = region if args.where is None else args.where & region
+    def __call__(self, parser: object, args: argparse.Namespace, given: Any, *_: object) -> None:
+        args.where = given.region if args.where is None else args.where & given.region
+        args.where_bounds = [*args.where_bounds, *given.bounds]
 
 
-def parse_where(text: str) -> Region:
+def refuse_ordering_text(args: argparse.Namespace) -> None:
+    """As text, '2024/03/01' comes after 2024-06-01, and '9' after '10'."""
+    bounds = getattr(args, "where_bounds", ())
+    bounds = [pair for pair in bounds if _NUMERALS.fullmatch(pair[1]) or looks_like_date(pair[1])]
+    if bounds and holds_shards(args.index):
+        types = SharedFolder(args.index).read().attributes
+    elif bounds and holds_index(args.index):
+        with Index.open(args.index, readonly=True) as index:
+            types = index.attribute_types
+    else:
+        return
+    for name, value in bounds:
+        if types.get(name) == "text":
+            raise ValueError(
+                f"the attribute '{name}' is text, so ordering it by {value} would compare letters, "
+                "not dates or numbers; build with --types to give it their type, or use startswith"
+            )
+
+
+def _parse(text: str) -> _Filter:
     try:
         parser = _Parser(text)
         region = parser.either(0)
@@ -61,7 +89,7 @@ def parse_where(text: str) -> Region:
             parser.fail("'and' or 'or'")
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
-    return region
+    return _Filter(region, parser.bounds)
 
 
 class _Token(NamedTuple):
@@ -73,6 +101,7 @@ class _Token(NamedTuple):
 class _Parser:
     def __init__(self, text: str) -> None:
         self._text = text.rstrip()
+        self.bounds: list[tuple[str, str]] = []
         self.next = self._token_at(0)
 
     def _token_at(self, place: int) -> _Token:
@@ -131,20 +160,26 @@ class _Parser:
         value = self._value()
         if self.next.text not in _MIRRORED:
             self.fail("<, <=, > or >= (an attribute's name is quoted in `backticks`)")
-        order, attribute = _MIRRORED[self._take().text], self._attribute()
-        region: Region = order(attribute, value)
-        return region & self._test(attribute) if self.next.text in _MIRRORED else region
+        order, name = _MIRRORED[self._take().text], self._attribute()
+        region = self._compared(order, name, value)
+        return region & self._test(name) if self.next.text in _MIRRORED else region
 
-    def _attribute(self) -> Attr:
+    def _compared(self, compare: Any, name: str, value: object) -> Region:
+        if compare in _MIRRORED.values() and isinstance(value, str):
+            self.bounds.append((name, value))
+        region: Region = compare(Attr(name), value)
+        return region
+
+    def _attribute(self) -> str:
         if self.next.kind not in ("word", "name"):
             self.fail("the name of an attribute")
         kind, text, _ = self._take()
-        return Attr(text if kind == "word" else text[1:-1].replace("``", "`"))
+        return text if kind == "word" else text[1:-1].replace("``", "`")
 
-    def _test(self, attribute: Attr) -> Region:
+    def _test(self, name: str) -> Region:
+        attribute = Attr(name)
         if self.next.text in _COMPARISONS:
-            region: Region = _COMPARISONS[self._take().text](attribute, self._value())
-            return region
+            return self._compared(_COMPARISONS[self._take().text], name, self._value())
         if self._skip("not"):
             self._expect("in")
             return ~attribute.isin(self._values())

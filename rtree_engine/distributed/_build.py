@@ -35,8 +35,8 @@ def build(
             require_unique(cluster, work, table)
         else:
             table = replace(table, ids=[Block(range(table.count))])
-        if table.headings:
-            records = table_record(table.headings) | records
+        if table.schema:
+            records = table_record(table.schema) | records
         types = types_with({}, table)
         shards = shards or max(folder.planned(len(cluster.threads())), fewest_shards(table))
         parts = table.cut(max(1, min(shards, table.count)))

@@ -16,6 +16,7 @@ from rtree_engine._extras import needs_extra
 from rtree_engine._progress import Progress
 from rtree_engine.distributed._manifest import Manifest, Shard
 from rtree_engine.distributed._placement import dealt, place
+from rtree_engine.distributed._versions import require_package
 from rtree_engine.distributed._warm import LEAST_POOL_PAGES, Errand, Traffic, Visit, answer
 
 T = TypeVar("T")
@@ -112,7 +113,7 @@ class Cluster:
         self.client = client
         self.root, self.pool_pages = root, pool_pages
         self._roster: tuple[float, dict[str, int]] = -ROSTER_SECONDS, {}
-        self._placed: tuple[object, dict[Shard, tuple[str | None, int]]] = None, {}
+        self._placed: tuple[object, dict[Shard, tuple[str, int]]] = None, {}
 
     def threads(self) -> dict[str, int]:
         """How many each worker has, by its address."""
@@ -121,6 +122,16 @@ class Cluster:
         if not self._roster[1] or time.monotonic() > self._roster[0] + ROSTER_SECONDS:
             self._roster = time.monotonic(), self.client.nthreads()
         return self._roster[1]
+
+    def ready(self) -> dict[str, int]:
+        """As `threads`, once there are workers and each is known to have this package."""
+        while not (threads := self.threads()):
+            require_package(self.client, ())
+            # Any worker can run this task, and an adaptive cluster starts one for it.
+            with _explained(lambda key: "the first task"):
+                self.client.submit(int, key=_key("wait")).result()
+        require_package(self.client, threads)
+        return threads
 
     def ask(
         self,
@@ -131,13 +142,13 @@ class Cluster:
     ) -> list[T]:
         """The answer of every shard, or of `only` some, in their order. Any error is raised."""
         shards = manifest.shards if only is None else only
-        threads, pickled = self.threads(), pickle.dumps(question, pickle.HIGHEST_PROTOCOL)
+        threads, pickled = self.ready(), pickle.dumps(question, pickle.HIGHEST_PROTOCOL)
         homes, by_worker = self._homes(manifest, threads), defaultdict(list)
         for shard in shards:
             by_worker[homes[shard][0]].append(shard)
         groups, futures = [], []
         for worker, own in by_worker.items():
-            for group in dealt(own, threads[worker] if worker else len(own)):
+            for group in dealt(own, threads[worker]):
                 pools = [(shard, homes[shard][1]) for shard in group]
                 call = Call(answer, Errand(self.root, pools, self.pool_pages, pickled))
                 groups.append(group)
@@ -154,7 +165,7 @@ class Cluster:
 
     def run(self, name: str, calls: Sequence[Call], progress: Progress | None = None) -> list[Any]:
         """The results of tasks that may run anywhere."""
-        self.threads()
+        self.ready()
         return self.finish([self.client.submit(call, key=_key(name)) for call in calls], progress)
 
     def tell_all(self, function: Callable[..., object], *arguments: Any) -> None:
@@ -162,7 +173,7 @@ class Cluster:
         from distributed import fire_and_forget, wait
 
         call, futures = Call(function, *arguments), []
-        for worker in self.threads():
+        for worker in self.ready() if self.threads() else ():
             futures.append(self.client.submit(call, key=_key("tell"), **_near(worker)))
         with self.client.as_current():
             try:
@@ -197,20 +208,18 @@ class Cluster:
         with _explained(shards_of):
             return list(self.client.gather(futures))
 
-    def _homes(
-        self, manifest: Manifest, threads: dict[str, int]
-    ) -> dict[Shard, tuple[str | None, int]]:
-        """Each shard's worker, if there are any yet, and its part of that worker's pool."""
+    def _homes(self, manifest: Manifest, threads: dict[str, int]) -> dict[Shard, tuple[str, int]]:
+        """Each shard's worker, and its part of that worker's pool."""
         placed = self._placed
         if placed[0] != (manifest.shards, threads):
-            workers = place(manifest.shards, threads) if threads else {}
-            load: dict[str | None, int] = defaultdict(int)
+            workers = place(manifest.shards, threads)
+            load: dict[str, int] = defaultdict(int)
             for shard in manifest.shards:
-                load[workers.get(shard)] += shard.items
+                load[workers[shard]] += shard.items
             homes = {}
             for shard in manifest.shards:
-                pages = self.pool_pages * shard.items // (load[workers.get(shard)] or 1)
-                homes[shard] = workers.get(shard), max(pages, LEAST_POOL_PAGES)
+                pages = self.pool_pages * shard.items // (load[workers[shard]] or 1)
+                homes[shard] = workers[shard], max(pages, LEAST_POOL_PAGES)
             placed = self._placed = (manifest.shards, threads), homes
         return placed[1]
 
@@ -219,5 +228,5 @@ def _key(name: str) -> str:
     return f"rtree-{name}-{uuid4().hex}"
 
 
-def _near(worker: str | None) -> dict[str, object]:
-    return {"workers": [worker], "allow_other_workers": True} if worker else {}
+def _near(worker: str) -> dict[str, object]:
+    return {"workers": [worker], "allow_other_workers": True}

@@ -9,15 +9,16 @@ from rtree_engine._progress import Progress
 from rtree_engine.distributed._attributes import common_type, public_types
 from rtree_engine.distributed._cluster import Call, Cluster
 from rtree_engine.distributed._manifest import Manifest
+from rtree_engine.distributed._parts import Part, parts_of
 from rtree_engine.distributed._table import Table, joined, located, written
 from rtree_engine.readers import ReadOptions
-from rtree_engine.readers._multi.parts import Part, parts_of
-from rtree_engine.readers._table_record import stored_headings
+from rtree_engine.readers._read import skipped_note
+from rtree_engine.readers._table_record import Findings, Schema, stored_schema
 
 
 class _Read(NamedTuple):
     table: Table
-    headings: list[str] | None
+    found: Findings
     notes: dict[str, str]
 
 
@@ -31,7 +32,7 @@ def from_files(
 ) -> Table:
     parts, notes = parts_of(sources, options)
     types = public_types(index.attributes) if index else {}
-    expected = (index.dim, stored_headings(index.metadata)) if index else (None, None)
+    expected = (index.dim, stored_schema(index.metadata)) if index else (None, Schema())
     calls = [Call(_read, work, part, *expected, types) for part in parts]
     reads: list[_Read] = cluster.run("read", calls, progress)
     if not any(read.table.count for read in reads):
@@ -42,22 +43,32 @@ def from_files(
     mixed = _of_mixed_types([read.table for read in reads])
     again = [
         number
-        for number, (table, headings, _) in enumerate(reads)
-        if table.count
-        and (
-            (table.dim, headings) != (first.table.dim, first.headings)
-            or mixed & {*table.attributes}
-        )
+        for number, read in enumerate(reads)
+        if read.table.count and (_roles(read) != _roles(first) or mixed & {*read.table.attributes})
     ]
-    like_first = first.table.dim, first.headings, dict.fromkeys(mixed, "text") | types
-    calls = [Call(_read, work, parts[number], *like_first) for number in again]
+    told = {name: type for read in reversed(reads) for name, type in read.found.types.items()}
+    known = expected[1] if expected[1].vector else replace(first.found, types=told)
+    retyped = {name: "empty" if name in told else "text" for name in {*mixed, *told}} | types
+    like_first = first.table.dim, known, dict.fromkeys(first.table.attributes, "empty") | retyped
+    # The first makes its guesses again, and so tells of them.
+    as_before = expected[0], replace(expected[1], types=told), retyped
+    calls = [
+        Call(_read, work, parts[number], *(as_before if reads[number] is first else like_first))
+        for number in again
+    ]
     for number, read in zip(again, cluster.run("read", calls), strict=True):
         reads[number] = read
     for read in reads:
         notes = read.notes | notes
+    if skipped := sum(read.found.skipped for read in reads):
+        notes[skipped_note(skipped)] = sources[0]
     for note, label in notes.items():
         warnings.warn(f"{label}: {note}", stacklevel=2)
-    return replace(joined([read.table for read in reads]), headings=first.headings)
+    return replace(joined([read.table for read in reads]), schema=replace(first.found, types=told))
+
+
+def _roles(read: _Read) -> object:
+    return read.table.dim, read.found.vector, read.found.id, read.found.name
 
 
 def _of_mixed_types(tables: list[Table]) -> set[str]:
@@ -71,12 +82,10 @@ def _of_mixed_types(tables: list[Table]) -> set[str]:
     return mixed
 
 
-def _read(
-    work: Path, part: Part, dim: int | None, headings: list[str] | None, types: dict[str, str]
-) -> _Read:
-    items, notes = part.read(dim, headings, types)
+def _read(work: Path, part: Part, dim: int | None, known: Schema, types: dict[str, str]) -> _Read:
+    items, found, notes = part.read(dim, known, types)
     if items is None:
-        return _Read(Table(0), None, notes)
+        return _Read(Table(0), found, notes)
     with located(part.label):
         table = written(work, len(items.vectors), *items[:3], items.attributes, items.payloads)
-    return _Read(table, items.headings, notes)
+    return _Read(table, found, notes)

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from rtree_engine import _arguments
 from rtree_engine._limits import MAX_DIM
 from rtree_engine.distributed._attributes import as_stored, converted, stored_payloads
+from rtree_engine.readers._table_record import Schema
 
 BLOCK_ROWS = 1 << 18
 BLOCK_VALUES = 1 << 23
@@ -76,9 +77,11 @@ class Table:
     ids: Column = field(default_factory=list)
     names: Column = field(default_factory=list)
     attributes: dict[str, Column] = field(default_factory=dict)
-    headings: list[str] | None = None
-    """Those of the vector's columns, if it was read from files that have any."""
     payloads: Column = field(default_factory=list)
+    schema: Schema | None = None
+    """The roles of the columns, if it was read from files."""
+    skipped: int = 0
+    """How many rows of a data frame had no vector, and were left out."""
 
     def take(self, rows: Rows) -> Self:
         """The table of these rows, which ascend."""
@@ -170,6 +173,7 @@ def joined(tables: Sequence[Table]) -> Table:
         column([table.names for table in tables]),
         {name: column([table.attributes.get(name, []) for table in tables]) for name in names},
         payloads=column([table.payloads for table in tables]),
+        skipped=sum(table.skipped for table in tables),
     )
 
 

@@ -32,10 +32,11 @@ RECORDS = ("parquet", "arrow", "jsonl")
 
 _ALWAYS = ("format", "encoding")
 _ROLES = ("id_column", "name_column")
-_COLUMNS = (*_ROLES, "columns", "ignore_columns", "attributes")
+_KEPT = ("attributes", "types")
+_COLUMNS = (*_ROLES, *_KEPT, "columns", "ignore_columns", "skip_missing_vectors")
 OPTIONS_BY_FORMAT = {
     **dict.fromkeys(ARRAYS, _ALWAYS),
-    **dict.fromkeys(ARCHIVES, (*_ALWAYS, *_ROLES, "attributes", "dataset")),
+    **dict.fromkeys(ARCHIVES, (*_ALWAYS, *_ROLES, *_KEPT, "dataset")),
     **dict.fromkeys(RECORDS, (*_ALWAYS, *_COLUMNS)),
     "word2vec": (*_ALWAYS, *_ROLES),
     "text": (*_ALWAYS, *_COLUMNS, "header", "skip_rows", "delimiter", "decimal"),
@@ -78,16 +79,22 @@ def format_called(word: str) -> str | None:
 
 
 @contextmanager
-def opened(name: str, request: Request) -> Iterator[Reading]:
-    """Open the file, and put its name on every error and note."""
+def blamed_on(name: str) -> Iterator[str]:
+    """Put the file's name, which this yields, on every error."""
     label = "standard input" if name == "-" else name
     try:
-        with open_source(name, request.progress) as file:
-            reading = Reading(file, plain_suffix(name), *request[:-1])
-            yield reading
+        yield label
     except ValueError as error:
         kind = NoVectorsError if isinstance(error, NoVectorsError) else ValueError
         raise kind(f"{label}: {error}") from error
+
+
+@contextmanager
+def opened(name: str, request: Request) -> Iterator[Reading]:
+    """Open the file, and put its name on every error and note."""
+    with blamed_on(name) as label, open_source(name, request.progress) as file:
+        reading = Reading(file, plain_suffix(name), *request[:-1])
+        yield reading
     for note in reading.notes:
         request.told.setdefault(note, label)
 
@@ -129,6 +136,8 @@ def read_items(reading: Reading) -> Items:
         format = "word2vec"
     refuse_other_options(reading.options, OPTIONS_BY_FORMAT[format], f"the {format} format")
     items, dim = _read_as(format, reading), reading.dim
+    if not len(items.vectors):
+        raise NoVectorsError("none of its rows has a vector")
     if items.vectors.shape == (dim, 1) and items.ids is None and items.names is None:
         reading.kept.clear()
         return Items(items.vectors.T)  # numpy.savetxt writes a single vector as a column
@@ -146,7 +155,7 @@ def read_description(reading: Reading, count: int) -> Items:
         return _read_as(format, reading)
     if format == "text":
         return read_catalogue(reading, count)
-    array = map_list(reading, format)
+    array = map_plain(reading, format)
     return Items(array, None, names_from_array(array))
 
 
@@ -154,7 +163,7 @@ def read_keys(reading: Reading, count: int) -> list[str]:
     """A list of ids as it is written, since they may be text."""
     if (format := format_of(reading)) == "text":
         return read_name_list(reading, count, is_key_heading)
-    return names_from_array(map_list(reading, format))
+    return names_from_array(map_plain(reading, format))
 
 
 def _holds_words(reading: Reading) -> bool:
@@ -171,7 +180,7 @@ def _read_as(format: str, reading: Reading) -> Items:
 
         return read_parquet(reading) if format == "parquet" else read_arrow(reading)
     if format in ARRAYS:
-        return Items(vectors_from_array(_map_array(reading, format, flat=False), reading.dim))
+        return Items(vectors_from_array(map_plain(reading, format, flat=False), reading.dim))
     readers = {
         "text": read_table,
         "jsonl": jsonl.read_jsonl,
@@ -183,13 +192,10 @@ def _read_as(format: str, reading: Reading) -> Items:
     return readers[format](reading)
 
 
-def map_list(reading: Reading, format: str) -> NDArray[Any]:
+def map_plain(reading: Reading, format: str, flat: bool = True) -> NDArray[Any]:
+    """The file's one array. A `flat` one is a list of ids or names."""
     if format not in ARRAYS:
         raise ValueError(f"a list of ids or names cannot be read from the {format} format")
-    return _map_array(reading, format, flat=True)
-
-
-def _map_array(reading: Reading, format: str, flat: bool) -> NDArray[Any]:
     if format == "npy":
         return map_npy(reading.file, reading.notes, flat=flat)
     return map_idx(reading) if format == "idx" else map_vecs(reading, format)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rtree_engine._limits import MAX_COORDINATE, MAX_DIM
 from rtree_engine.readers._declared import PAYLOADS, parse_payload
+from rtree_engine.readers._table_record import Findings
 
 _BLOCK_VALUES = 1 << 20
 
@@ -34,21 +35,14 @@ class Items(_Fields):
 
     payloads: list[Any] | None = None
     attributes: dict[str, list[Any]] | None = None
-    _key: str | None = None  # the heading of the names, if they are a text key
+    _found: Findings  # which column had which role
 
-    def _with(self, attributes: dict[str, list[Any]] | None, key: str | None = None) -> Self:
+    def _with(self, attributes: dict[str, list[Any]] | None, found: Findings) -> Self:
         items = self._replace()
         attributes = dict(attributes or {})
         if PAYLOADS in attributes:
             items.payloads = list(map(parse_payload, attributes.pop(PAYLOADS)))
-        items.attributes, items._key = attributes or None, key
-        return items
-
-    def _relabelled(self, ids: NDArray[np.int64] | None, names: list[str] | None) -> Self:
-        """With other ids and names. A text key that gives way becomes an attribute."""
-        keys = {self._key: self.names} if self._key and self.names and names != self.names else {}
-        items = self._replace(ids=ids, names=names)._with(keys | (self.attributes or {}))
-        items.payloads = self.payloads
+        items.attributes, items._found = attributes or None, found
         return items
 
 

@@ -1,12 +1,15 @@
 """What a caller can settle about a file, and the state of one reading of it."""
 
 import io
-from collections.abc import Callable, Collection, Sequence
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import BinaryIO, NamedTuple
 
 from rtree_engine._progress import Progress
 from rtree_engine.readers._columns.attributes import Kept
+from rtree_engine.readers._columns.values import TYPES
+from rtree_engine.readers._table_record import Findings, Schema
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +33,9 @@ class ReadOptions:
         dataset: The array of an .npz, HDF5 or safetensors file that holds the vectors.
         attributes: The columns to keep as attributes, beside any text key. By default, those that
             have no other use.
+        types: The types of some columns: "text", "integer", "float", "boolean", "list",
+            "timestamp", or for dates such as 01/02/2024 "day-first" or "month-first".
+        skip_missing_vectors: Whether to leave out a table's rows that have no vector.
     """
 
     format: str | None = None
@@ -44,10 +50,14 @@ class ReadOptions:
     encoding: str | None = None
     dataset: str | None = None
     attributes: Sequence[str | int] | None = None
+    types: Mapping[str, str] | None = None
+    skip_missing_vectors: bool | None = None
 
     def __post_init__(self) -> None:
         if str in map(type, (self.columns, self.ignore_columns, self.attributes)):
             raise TypeError("columns, ignore_columns and attributes must be lists, not strings")
+        if unknown := [type for type in (self.types or {}).values() if type not in TYPES]:
+            raise ValueError(f"--types: {unknown[0]!r} is none of {', '.join(TYPES)}")
         if self.skip_rows is not None and self.skip_rows < 0:
             raise ValueError("--skip-rows must not be negative")
         if self.decimal not in (None, ".", ","):
@@ -80,15 +90,15 @@ class Request(NamedTuple):
     options: ReadOptions
     progress: Progress
     dim: int | None
-    headings: Sequence[str] | None
-    attribute_names: Collection[str]
-    name_keys: list[str]
+    known: Schema  # how the index that the items are for was read
+    attribute_types: Mapping[str, str]  # that index's
+    found: Findings
     told: dict[str, str]
 
     @classmethod
     def of(cls, options: ReadOptions | None, progress: Progress | None = None) -> "Request":
         report = progress or (lambda done, total: None)
-        return cls(options or ReadOptions(), report, None, None, (), [], {})
+        return cls(options or ReadOptions(), report, None, Schema(), {}, Findings(), {})
 
     def tell_of(self, label: str) -> Callable[[str], object]:
         return lambda note: self.told.setdefault(note, label)
@@ -102,20 +112,24 @@ class Reading:
     suffix: str  # in lower case, without ".gz"
     options: ReadOptions
     progress: Progress
-    dim: int | None = None  # what the vectors are expected to be, where that is known
-    headings: Sequence[str] | None = None
-    attribute_names: Collection[str] = ()
-    name_keys: list[str] = field(default_factory=list)  # headings of keys that became the names
+    dim: int | None  # what the vectors are expected to be, where that is known
+    known: Schema
+    attribute_names: Collection[str]
+    found: Findings
     vectorless: bool = False  # a table that describes the vectors of another file
     notes: list[str] = field(default_factory=list)
     kept: dict[str, Kept] = field(default_factory=dict)  # the columns found for attributes
 
+    def skip(self, place: str, cell: str = "") -> None:
+        """Count a row that has no vector, if such rows may be left out."""
+        if not self.options.skip_missing_vectors:
+            reason = f"'{cell}' is not a number" if cell else "the cell is empty"
+            raise ValueError(f"{place}: {reason}; --skip-missing-vectors leaves out such rows")
+        self.found.skipped += 1
+
     @property
     def size(self) -> int:
-        position = self.file.tell()
-        size = self.file.seek(0, io.SEEK_END)
-        self.file.seek(position)
-        return size
+        return os.fstat(self.file.fileno()).st_size
 
     def head(self, size: int) -> bytes:
         self.file.seek(0)

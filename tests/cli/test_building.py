@@ -20,7 +20,10 @@ def contents(path):
 def test_build_from_a_table(cli):
     Path("t.csv").write_text(f"Survey\nid;name;w;h\n{BIG};b;0,5;1\n3;a;2;3\n")
     result = cli("build", "t.csv", "i")
-    assert result.out == "Built i: 2 items of 2 dimensions.\n"
+    assert result.out.splitlines() == [
+        "Built i: 2 items of 2 dimensions.",
+        "Columns: vector 'w', 'h'; ids 'id'; names 'name'; key 'id'.",
+    ]
     assert "skipped row 1" in result.err
     assert contents("i") == ([3, BIG], ["a", "b"], [[2, 3], [0.5, 1]])
     info = cli.json("info", "i")

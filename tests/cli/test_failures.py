@@ -59,7 +59,7 @@ def test_mistakes(cli, points, line, message):
 def test_a_missing_extra_says_what_to_install(cli, points, monkeypatch, module, file):
     cli.json("export", "points", file)
     monkeypatch.setitem(sys.modules, module, None)
-    monkeypatch.delitem(sys.modules, "rtree_engine.readers._parquet", raising=False)
+    monkeypatch.delitem(sys.modules, "rtree_engine.readers._binary.arrow", raising=False)
     assert "'formats' extra" in cli.failure("build", file, "i")
     assert "'formats' extra" in cli.failure("export", "points", f"other-{file}")
     assert sorted(os.listdir()) == [file, "points"]

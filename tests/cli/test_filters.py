@@ -37,6 +37,7 @@ def index(tmp_path):
         ("`camera model` startswith 'C:\\n'", [2]),
         ("taken >= 2020-05-02 and taken < '2020-05-03 12:00'", [1]),
         ("taken = 2020-05-04T14:00+02:00", [3]),
+        ("`camera model` >= 'a' and `camera model` != '2024-06-01'", [0, 1]),
         ("tags has 'dog' or not tags exists", [0, 2, 3]),
     ],
 )
@@ -58,6 +59,9 @@ def test_filters(cli, where, ids):
         ("(" * 500 + "year = 1", "nested more than"),
         ("yaer = 1", "no attribute 'yaer': it has 'year'"),
         ("year = '1999'", "holds integers"),
+        ("`camera model` >= 2024-06-01", "would compare letters"),
+        ("year > 1 or not '1.10' < `camera model`", "would compare letters"),
+        ("`camera model` < 'March 1, 2024'", "would compare letters"),
     ],
 )
 def test_bad_filters_get_one_sentence(cli, tmp_path, where, message):
@@ -86,6 +90,7 @@ def test_remove_by_name_and_by_filter(cli, tmp_path):
     (tmp_path / "names.txt").write_text("b\ngone\n")
     removed = cli.json("remove", "index", "--name", "a", "--names", "names.txt")
     assert (removed["removed"], removed["absent_names"]) == (2, ["gone"])
+    assert "is text" in cli.failure("remove", "index", "--where", "`camera model` > 2024-06-01")
     assert cli.json("remove", "index", 2, "--where", "seen = true")["removed"] == 0
     assert cli.json("remove", "index", "--where", "seen = true")["removed"] == 1
     assert cli.json("find", "index")["names"] == ["c"]

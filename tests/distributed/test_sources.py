@@ -69,6 +69,64 @@ def test_a_frame_with_a_column_of_lists(client, tmp_path):
     )
 
 
+def test_lists_that_dask_has_turned_into_text(client, tmp_path):
+    vectors, tags = np.random.default_rng(0).random((4, 3), np.float32), [["a", "b"], []] * 2
+    frame = pd.DataFrame({"page": range(4), "v": vectors.tolist(), "tags": tags})
+    many = ShardedIndex.build(client, tmp_path / "s", dd.from_pandas(frame, 2))
+    assert np.array_equal(many.get(range(4)), vectors)
+    assert many.attributes(range(4)) == {"page": [0, 1, 2, 3], "tags": tags}
+    rounded = dd.from_pandas(frame.assign(v=list(vectors.astype(float))), 2)
+    with pytest.raises(ValueError, match="convert-string"):
+        ShardedIndex.build(client, tmp_path / "t", rounded)
+
+
+@pytest.mark.parametrize("keys", [[3, 5, 9], ["a", "b", "c"]])
+def test_a_named_index_is_a_key_and_rows_may_lack_a_vector(client, tmp_path, keys):
+    columns = {"embedding": [None, [0.5, 1], [2, 3]], "page": 7}
+    lazy = dd.from_pandas(pd.DataFrame(columns, pd.Index(keys, name="sku")), 3)
+    with pytest.raises(ValueError, match="skip_missing_vectors"):
+        ShardedIndex.build(client, tmp_path, lazy)
+    with pytest.warns(UserWarning, match="left out 1 row"):
+        many = ShardedIndex.build(
+            client, tmp_path, lazy, options=ReadOptions(skip_missing_vectors=True)
+        )
+    assert many.get(keys[1:] if keys[0] == 3 else many.find(keys[1:])).tolist() == [
+        [0.5, 1],
+        [2, 3],
+    ]
+
+
+def test_only_the_columns_that_are_used_are_read(client, tmp_path):
+    frame = pd.DataFrame({"id": [4, 2], "x": 0.5, "y": 1.5, "picture": 0, "year": 2020})
+
+    def stored(part, columns=tuple(frame)):
+        for name in columns:
+            (tmp_path / f"{name}.read").touch()
+        return frame[list(columns)]
+
+    lazy = dd.from_map(stored, [0], meta=frame)
+    ShardedIndex.build(client, tmp_path / "a", lazy[["x", "y"]], lazy.id)
+    options = ReadOptions(columns=["x", "y"])
+    many = ShardedIndex.build(client, tmp_path / "b", lazy, attributes=["year"], options=options)
+    assert {file.stem for file in tmp_path.glob("*.read")} == {"id", "x", "y", "year"}
+    assert many.select().tolist() == [2, 4]
+
+
+def test_a_mask_is_kept_across_chunks_of_columns(client, tmp_path):
+    masked = da.ma.masked_equal(da.from_array(np.arange(8.0).reshape(2, 4), (1, 2)), 7)
+    with pytest.raises((ValueError, TypeError), match="mask"):
+        ShardedIndex.build(client, tmp_path, masked)
+
+
+def test_files_share_their_roles_and_the_order_of_their_dates(client, tmp_path):
+    (folder := tmp_path / "parts").mkdir()
+    (folder / "part-1.csv").write_text("kind,sold,x,y\n" + "oak,25/11/2023,0.5,1\n" * 4)
+    (folder / "part-2.csv").write_text("kind,sold,x,y\nelm,01/02/2024,0.5,1\n")
+    with pytest.warns(UserWarning, match="attributes"):
+        many = ShardedIndex.build(client, tmp_path / "s", folder)
+    assert many.attributes([4]) == {"kind": ["elm"], "sold": [datetime(2024, 2, 1)]}
+
+
 def test_files_come_out_as_if_they_were_read_together(client, tmp_path):
     (folder := tmp_path / "parts").mkdir()
     (folder / "part-1.csv").write_text("id,x,y,size,code\n5,0,1,2,10\n6,1,1,3,20\n")

@@ -10,14 +10,20 @@ from rtree_engine.readers import ReadOptions, read_vectors
 def read(tmp_path):
     """Read text or bytes as a file; gives plain lists, and the warnings joined as `notes`."""
 
-    def read_content(content, name="table.csv", dim=None, headings=None, types=None, **options):
+    def read_content(
+        content, name="table.csv", dim=None, headings=None, types=None, declared=None, **options
+    ):
         path = tmp_path / name
         if content is not None:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             items = read_vectors(
-                path, ReadOptions(**options), dim=dim, headings=headings, attribute_types=types
+                path,
+                ReadOptions(types=declared, **options),
+                dim=dim,
+                headings=headings,
+                attribute_types=types,
             )
         return SimpleNamespace(
             vectors=items.vectors.tolist(),

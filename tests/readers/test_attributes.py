@@ -82,13 +82,12 @@ def test_the_types_of_an_index_are_followed(read):
 
 
 @pytest.mark.parametrize(
-    "content", ["name,label,x\na,cat,0.5\n", parquet(name=["a"], label=[True], v=[[0.5]])]
+    "content", ["name,label,x\na,cat,0.5\n", parquet(name=["a"], label=["cat"], v=[[0.5]])]
 )
-def test_what_does_not_fit_stops_only_those_who_asked_for_it(read, content):
-    items = read(content, types={"label": "integer"})
-    assert items.attributes is None and "did not keep 'label'" in items.notes
+def test_what_does_not_fit_an_attribute_of_the_index_stops_the_reading(read, content):
     with pytest.raises(ValueError, match="attribute 'label'"):
-        read(content, types={"label": "integer"}, attributes=["label"])
+        read(content, types={"label": "integer"})
+    assert read(content, types={"label": "integer"}, ignore_columns=["label"]).attributes is None
 
 
 def test_whatever_is_read_can_be_built(read, tmp_path):

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._extras import needs_extra
+from rtree_engine.readers import _source
 from rtree_engine.readers._binary.arrays import map_npy, read_npy_header
 from rtree_engine.readers._binary.choice import Array, choose_items
 from rtree_engine.readers._declared import DOCUMENT
@@ -25,15 +26,6 @@ from rtree_engine.readers._items import (
     vectors_from_array,
 )
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._source import (
-    JOINED,
-    chunks,
-    gather_rows,
-    map_array,
-    spooled,
-    unreadable,
-    widened,
-)
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
@@ -64,14 +56,14 @@ def read_npz(reading: Reading) -> Items:
             document = archive.read(DOCUMENT) if DOCUMENT in archive.namelist() else b""
             return choose_items(reading, arrays, document)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
-        raise unreadable(".npz", error) from error
+        raise _source.unreadable(".npz", error) from error
 
 
 def _refuse_hidden_members(reading: Reading, archive: zipfile.ZipFile) -> None:
     """Saving twice into one open file, or twice under one name, hides all but the last array."""
     reading.file.seek(-22 - len(archive.comment), 2)
     if reading.file.read(4) != _ZIP_END or min(m.header_offset for m in archive.infolist()):
-        raise ValueError(JOINED)
+        raise ValueError(_source.JOINED)
     if len(set(names := archive.namelist())) < len(names):
         raise ValueError("it has several arrays of one name; save each under its own")
 
@@ -91,12 +83,12 @@ def _map_member(
 ) -> NDArray[Any]:
     def contents() -> Iterator[bytes]:
         with archive.open(member) as stream:
-            for chunk in chunks(stream):
+            for chunk in _source.chunks(stream):
                 yield chunk
                 reading.progress(stream.tell(), member.file_size)
 
     if member.compress_type != zipfile.ZIP_STORED:
-        with spooled(contents()) as file:
+        with _source.spooled(contents()) as file:
             return map_npy(file, reading.notes)
     for _ in contents():  # reading to the end verifies the checksum
         pass
@@ -110,17 +102,24 @@ def read_hdf5(reading: Reading) -> Items:
     with needs_extra("formats", "reading HDF5"):
         import h5py
 
-    arrays = {}
+    arrays: dict[str, Array] = {}
 
     def collect(name: str, node: object) -> None:
         if isinstance(node, h5py.Dataset) and node.shape:
             is_text = h5py.check_string_dtype(node.dtype) is not None
             arrays[name] = Array(node.shape, is_text, partial(_map_dataset, reading, node))
 
+    known, given = reading.known, reading.options
+    paths = (given.dataset, given.id_column, given.name_column, *(given.attributes or ()))
+    paths += (*known.vector[:1], known.id, known.name)
+    # Links to other files are found from this one's path, which a temporary copy lacks.
+    source = reading.file.name if isinstance(reading.file.name, str) else reading.file
     try:
-        with h5py.File(reading.file, "r") as file:
+        with h5py.File(source, "r", locking=False) as file:
             _refuse_more_than_hdf5(reading)
-            file.visititems(collect)
+            file.visititems(collect)  # which passes over links
+            for path in map(str, filter(None, paths)):
+                collect(path, file.get(path))
             distance = as_name(file.attrs.get("distance", "euclidean"))
             if distance != "euclidean":
                 reading.notes.append(
@@ -133,7 +132,7 @@ def read_hdf5(reading: Reading) -> Items:
                 reading, arrays, stored[()] if is_text and not stored.shape else b""
             )
     except (OSError, KeyError, RuntimeError, OverflowError) as error:
-        raise unreadable("HDF5", error) from error
+        raise _source.unreadable("HDF5", error) from error
 
 
 def _refuse_more_than_hdf5(reading: Reading) -> None:
@@ -142,8 +141,8 @@ def _refuse_more_than_hdf5(reading: Reading) -> None:
     if head.startswith(HDF5_MAGIC):
         size, first = (head[13], 24 + 4 * head[8]) if head[8] < 2 else (head[9], 12)
         reading.file.seek(int.from_bytes(head[first + 2 * size : first + 3 * size], "little"))
-        if any(chunk.strip(b"\0") for chunk in chunks(reading.file)):
-            raise ValueError(JOINED)
+        if any(chunk.strip(b"\0") for chunk in _source.chunks(reading.file)):
+            raise ValueError(_source.JOINED)
 
 
 def _map_dataset(reading: Reading, dataset: Any) -> NDArray[Any]:
@@ -158,15 +157,17 @@ def _map_dataset(reading: Reading, dataset: Any) -> NDArray[Any]:
     offset = dataset.id.get_offset()
     # HDF5 has numbers of any precision and layout, and NumPy's type is only the nearest.
     is_plain = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype, logical=True)
+    is_here = dataset.file.filename == reading.file.name or dataset.file.driver == "fileobj"
+    is_plain = is_plain and is_here
     if is_plain and offset is not None and dataset.id.get_storage_size() == dataset.nbytes:
-        return map_array(reading.file, offset, dataset.dtype, dataset.shape)
+        return _source.map_array(reading.file, offset, dataset.dtype, dataset.shape)
 
     def blocks() -> Iterator[NDArray[Any]]:
         for rows in row_blocks(len(dataset), width):
             yield dataset[rows]
             reading.progress(rows.stop, len(dataset))
 
-    return gather_rows(blocks())
+    return _source.gather_rows(blocks())
 
 
 def read_safetensors(reading: Reading) -> Items:
@@ -177,7 +178,7 @@ def read_safetensors(reading: Reading) -> Items:
         with safe_open(f"/dev/fd/{reading.file.fileno()}", "numpy"):
             pass
     except (SafetensorError, OSError) as error:
-        raise unreadable("safetensors", error) from error
+        raise _source.unreadable("safetensors", error) from error
     # It would load a whole tensor, and cannot give NumPy a bfloat16, so the tensors are mapped.
     start = 8 + int.from_bytes(reading.head(8), "little")
     header = json.loads(reading.head(start)[8:])
@@ -188,7 +189,9 @@ def read_safetensors(reading: Reading) -> Items:
     }
     if _is_a_tensor_each(header) and reading.options.dataset is None:
         reading.notes.append("took each tensor for a vector, and its key for its name")
-        vectors = gather_rows(a.load().astype(np.float64).reshape(1, -1) for a in arrays.values())
+        vectors = _source.gather_rows(
+            a.load().astype(np.float64).reshape(1, -1) for a in arrays.values()
+        )
         names = None if reading.options.name_column == "none" else list(arrays)
         return Items(vectors_from_array(vectors, reading.dim), None, names)
     for key, text in metadata.items():  # The format has no tensors of text, so lists go here.
@@ -209,5 +212,7 @@ def _is_a_tensor_each(header: dict[str, Any]) -> bool:
 def _map_tensor(reading: Reading, start: int, entry: dict[str, Any]) -> NDArray[Any]:
     if (dtype := _TENSOR_TYPES.get(entry["dtype"])) is None:
         raise ValueError(f"its type, {entry['dtype']}, is not read; save it as 16 bits or more")
-    array = map_array(reading.file, start + entry["data_offsets"][0], dtype, tuple(entry["shape"]))
-    return widened(array) if dtype == "V2" else array
+    array = _source.map_array(
+        reading.file, start + entry["data_offsets"][0], dtype, tuple(entry["shape"])
+    )
+    return _source.widened(array) if dtype == "V2" else array

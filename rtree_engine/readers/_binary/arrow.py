@@ -1,8 +1,10 @@
 """Parquet and Arrow: a column of lists, or a column for each coordinate. Rows count from 1."""
 
+import json
 import mmap
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -12,8 +14,10 @@ from numpy.typing import NDArray
 from rtree_engine._extras import needs_extra
 from rtree_engine.readers._columns.attributes import Kept
 from rtree_engine.readers._columns.column import Column, Kind
+from rtree_engine.readers._columns.headings import is_embedding_heading
 from rtree_engine.readers._columns.records import Batch, read_records
 from rtree_engine.readers._columns.roles import Roles, assign_roles
+from rtree_engine.readers._columns.vectors import sampled
 from rtree_engine.readers._declared import ARROW_KEY, parse_heading
 from rtree_engine.readers._items import Items, NoVectorsError, as_name, shown
 from rtree_engine.readers._options import Reading
@@ -25,7 +29,10 @@ with needs_extra("formats", "reading Parquet and Arrow"):
     import pyarrow.parquet as pq
 
 _BATCH_ROWS = 2_048
+_SAMPLE_VALUES = 8  # of a column that is not text, and may hold whole pictures
+_DASK_INDEX = "__null_dask_index__"  # unnamed, and it starts again in each partition
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
+_BYTES_TYPES = (pa.binary(), pa.large_binary())
 _LIST_TYPES = (pa.ListType, pa.LargeListType, pa.FixedSizeListType)
 
 
@@ -89,21 +96,52 @@ def _refuse_joined(content: mmap.mmap, seam: bytes) -> None:
 
 def _read(reading: Reading, format: str, open: Callable[[mmap.mmap], Iterator[Any]]) -> Items:
     try:
-        batches = filter(len, open(mmap.mmap(reading.file.fileno(), 0, prot=mmap.PROT_READ)))
-        if (sample := next(batches, None)) is None:
+        content = mmap.mmap(reading.file.fileno(), 0, prot=mmap.PROT_READ)
+        batches = filter(len, open(content))
+        if (first := next(batches, None)) is None:
             raise NoVectorsError
+        index, ranges = _frame_index(first.schema, lambda: sum(map(len, open(content))), reading)
+        widened = _widened(chain([first], batches), ranges, reading)
+        sample = (top := next(widened)).batch
         columns = [_column(sample, position) for position in range(sample.num_columns)]
+        columns = [replace(column, is_index=column.heading in index) for column in columns]
         roles = assign_roles(columns, reading, keyed=format == "Arrow")
-        return read_records(_numbered(chain([sample], batches), reading), roles, reading)
+        return read_records(chain([top], widened), roles, reading)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise unreadable(format, error) from error
 
 
-def _numbered(batches: Iterator[Any], reading: Reading) -> Iterator[Batch]:
-    first = 1
+def _frame_index(
+    schema: Any, count: Callable[[], int], reading: Reading
+) -> tuple[list[str], dict[str, range]]:
+    """The names of a pandas frame's index, and its values if the metadata has them as a range."""
+    try:
+        levels = json.loads(schema.metadata[b"pandas"])["index_columns"]
+        spans = [level for level in levels if isinstance(level, dict)]
+        ranges = {s["name"]: range(s["start"], s["stop"], s["step"]) for s in spans}
+    except (ValueError, TypeError, LookupError):
+        return [], {}
+    if (unnamed := ranges.pop(None, None)) and unnamed != range(len(unnamed)):
+        reading.notes.append("left out the frame's index, which has no name; a named one gives ids")
+    # Tools that filter a table pass its metadata on unchanged.
+    ranges = {str(k): v for k, v in ranges.items() if k not in schema.names and len(v) == count()}
+    names = [level for level in levels if isinstance(level, str) and not level.startswith("__")]
+    return [*names, *ranges], ranges
+
+
+def _widened(batches: Iterator[Any], ranges: dict[str, range], reading: Reading) -> Iterator[Any]:
+    """With further columns: an index that is a range, and what may be vectors within structs."""
+    done = 0
     for batch in batches:
-        yield _ArrowBatch(batch, first, reading)
-        first += len(batch)
+        more = {name: pa.array(values[done : done + len(batch)]) for name, values in ranges.items()}
+        for name, cells in zip(batch.schema.names, batch.columns, strict=True):
+            for part, inner in _fields(name, cells) if pa.types.is_struct(cells.type) else ():
+                if _kind(inner.type) is Kind.LIST or is_embedding_heading(name):
+                    more[part] = inner
+        rows, done = range(done + 1, done + len(batch) + 1), done + len(batch)
+        fields = [*batch.schema, *(pa.field(name, cells.type) for name, cells in more.items())]
+        wider = pa.record_batch([*batch.columns, *more.values()], schema=pa.schema(fields))
+        yield _ArrowBatch(wider, rows, reading)
 
 
 def _column(sample: Any, position: int) -> Column:
@@ -111,7 +149,13 @@ def _column(sample: Any, position: int) -> Column:
     if declared := parse_heading(as_name((field.metadata or {}).get(ARROW_KEY))):
         return Column(position, declared[0], Kind.OTHER, declared=declared[1])
     whole = pa.types.is_integer(values.type) and not values.null_count
-    return Column(position, field.name, _kind(values.type), values.to_pylist() if whole else None)
+    kind = Kind.PADDING if field.name == _DASK_INDEX else _kind(values.type)
+    column = Column(position, field.name, kind, values.to_pylist() if whole else None)
+    if pa.types.is_struct(values.type) or pa.types.is_temporal(values.type):
+        return column
+    is_text = kind is Kind.TEXT and values.type not in _BYTES_TYPES
+    rows = np.flatnonzero(values.is_valid())[: None if is_text else _SAMPLE_VALUES]
+    return sampled(column, (values[int(row)].as_py() for row in rows))
 
 
 def _kind(datatype: Any) -> Kind:
@@ -141,12 +185,22 @@ def _is_storable(datatype: Any) -> bool:
 
 
 class _ArrowBatch(Batch):
-    def __init__(self, batch: Any, first_row: int, reading: Reading) -> None:
-        self.rows = range(first_row, first_row + len(batch))
-        self._batch, self._reading = batch, reading
+    def __init__(self, batch: Any, rows: Sequence[int], reading: Reading) -> None:
+        self.rows, self.batch, self._reading = rows, batch, reading
+
+    def only(self, wanted: NDArray[np.bool_]) -> Batch:
+        kept = np.flatnonzero(wanted).tolist()  # filter() cannot take every type that Polars writes
+        table = pa.Table.from_batches([self.batch.slice(i, 1) for i in kept], self.batch.schema)
+        batch = next(iter(table.combine_chunks().to_batches()), None)
+        return _ArrowBatch(batch, [self.rows[i] for i in kept], self._reading)
+
+    def absent(self, column: Column) -> NDArray[np.bool_]:
+        if column.kind is Kind.NUMBER:
+            return np.asarray(self._cells(column).is_null(nan_is_null=True))
+        return self.lengths(column) <= 0 if column.kind is Kind.LIST else super().absent(column)
 
     def _cells(self, column: Column) -> Any:
-        cells = self._batch.column(column.position)
+        cells = self.batch.column(column.position)
         return cells.storage if isinstance(cells.type, pa.FixedShapeTensorType) else cells
 
     def values(self, column: Column) -> list[Any]:
@@ -169,10 +223,12 @@ class _ArrowBatch(Batch):
         found: dict[str, Kept] = {}
         for column, (name, needed) in roles.attributes.items():
             for part, cells in _fields(name, self._cells(column)):
+                if part != name and any(part == each.heading for each in roles.vector):
+                    continue
                 if needed or _is_storable(cells.type):
                     values = _plain_values(cells)
                     found[part] = Kept(values, column.declared, needed, is_key=column.is_key)
-                elif self.rows[0] == 1:
+                else:
                     note = f"did not keep {shown(part)}: no attribute holds {cells.type}"
                     self._reading.notes.append(note)
         return found

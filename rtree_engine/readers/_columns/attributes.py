@@ -2,32 +2,29 @@
 
 import json
 import math
-import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
 from rtree_engine._limits import MAX_ATTRIBUTES, check_attribute
+from rtree_engine.readers._columns.dates import ORDERS, date_type
+from rtree_engine.readers._columns.values import inferred, parsed
 from rtree_engine.readers._declared import PAYLOADS, parse_text
 from rtree_engine.readers._items import as_name, shown
-from rtree_engine.readers._text.cells import is_missing
+from rtree_engine.readers._text.cells import is_null
 from rtree_engine.readers._text.marks import (
     Marks,
     choose_mark,
     fitting_marks,
     marked,
-    plain_number,
     thousands_mark,
 )
 
-# A leading zero or plus is part of a code, such as a postcode, that a number would lose.
-_INTEGER = re.compile(r"-?(0|[1-9][0-9]*)")
-_FLOAT = re.compile(r"-?(((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?|inf(inity)?)", re.I)
-_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9].*)?")
-_PRINTED_TEXT = re.compile(r"'([^'\\]*)'")
+# What databases and spreadsheets write for no value. "NA" and "None" are also words.
+_NULL_TEXTS = ("\\N", "NULL", "<NA>", "#N/A")
 
 
 @dataclass
@@ -56,25 +53,32 @@ def keep(columns: dict[str, Kept], more: Mapping[str, Kept], rows_above: int) ->
 
 
 def settle_types(
-    columns: dict[str, Kept], count: int, types: Mapping[str, str], note: Callable[[str], object]
+    columns: dict[str, Kept],
+    count: int,
+    types: Mapping[str, str],
+    declared: dict[str, str],
+    note: Callable[[str], object],
 ) -> dict[str, list[Any]]:
-    """Columns of `count` values of one type each: that in `types`, for the names that it has."""
+    """Columns of `count` values of one type each: the `declared` one, else the index's in `types`.
+
+    The order that a column's dates show joins `declared`.
+    """
     settled = {}
     columns = {name: kept for name, kept in columns.items() if not _is_null_object(name, columns)}
-    marks = _decimal_marks(columns, types)
+    marks = _decimal_marks(columns, {**types, **declared})
     room = MAX_ATTRIBUTES - len({*types, *(name for name in columns if columns[name].is_key)})
     for name, kept in columns.items():
-        wanted = None if types.get(name) == "empty" else types.get(name)
+        stored = None if types.get(name) == "empty" else types.get(name)
+        mark, doubts = marks.get(name, "."), list[str]()
         try:
-            mark = marks.get(name, ".")
-            values = _from_cells(kept, wanted, mark) if kept.marks else _typed(kept, wanted)
+            type, values = _settled(kept, declared.get(name), stored, mark, doubts.append)
             values = values + [None] * (count - len(kept.values))
             if name != PAYLOADS:
-                check_attribute(name, values, wanted)
+                check_attribute(name, values, stored)
             if name not in types and room <= 0 and not kept.is_key:
                 raise ValueError(f"an index holds at most {MAX_ATTRIBUTES:,} attributes")
         except (ValueError, TypeError) as error:
-            if kept.needed:
+            if kept.needed or name in declared or name in types:
                 raise ValueError(
                     f"attribute {shown(name)}: {error}; fix it, or leave it out with "
                     "--attributes or --ignore-columns"
@@ -82,10 +86,50 @@ def settle_types(
             note(f"did not keep {shown(name)}: {error}")
         else:
             settled[name] = values
-            if name in marks:
+            declared |= {name: type} if type in ORDERS else {}
+            if doubts:
+                note(f"kept {shown(name)} as text: {doubts[0]}")
+            elif name in marks:
                 _note_marks(name, kept.values, values, mark, note)
             room -= name not in types and not kept.is_key
     return settled
+
+
+def _settled(
+    kept: Kept, declared: str | None, stored: str | None, mark: str, note: Callable[[str], object]
+) -> tuple[str, list[Any]]:
+    """The type that text was read as, and the values. `note` is told why a column stays text."""
+    told = declared or _told(kept, stored)
+    if kept.marks:
+        nulls = () if kept.declared else _NULL_TEXTS[: 1 if declared else None]
+        cells = [None if not cell or cell in nulls else cell for cell in kept.values]
+        cells = _each(parse_text, cells) if kept.declared == "text" else cells
+    else:
+        cells = [_plain(value, kept) for value in kept.values]
+        if len(found := _types_of(cells)) > 1 and told != "text":  # as "n/a" among numbers
+            cells = [None if isinstance(cell, str) and is_null(cell) else cell for cell in cells]
+            found = _types_of(cells)
+        if not told and found == {"integer", "float"}:
+            return "", _each(lambda value: float(value) if abs(value) <= 2**53 else value, cells)
+        if not told and len(found) > 1:
+            note(f"it mixes values of the types {' and '.join(sorted(found))}")
+            told = "text"
+        if found <= {told} or not (told or (found == {"text"} and kept.from_json)):
+            return "", cells
+        cells = _each(_as_text, cells)
+    if told == "text" or not (mark or told):
+        return "text", cells
+    if not mark:
+        raise ValueError(_doubt(cells))
+    if not told or told == "empty":
+        return inferred(cells, mark, not kept.marks, note)
+    if told == "timestamp":
+        told = date_type([cell.strip() for cell in cells if cell])
+    if told == "integer" and not declared:
+        with suppress(ValueError):
+            return told, parsed(cells, told, mark)
+        told = "float"  # the index takes whole ones as they are, and widens for the others
+    return told, parsed(cells, told, mark)
 
 
 def _is_null_object(name: str, columns: dict[str, Kept]) -> bool:
@@ -117,32 +161,19 @@ def _note_marks(
     if not mark:
         note(f"kept {shown(name)} as text: {_doubt(cells)}")
         return
-    grouping = thousands_mark(mark)
+    grouping, written = thousands_mark(mark), set(cells)
     for cell, value in zip(cells, values, strict=False):
         if isinstance(value, int | float) and grouping in cell:
             note(f"read {shown(cell)} under {shown(name)} as {value}, as '{mark}' marks decimals")
+            return
+        if isinstance(value, float) and value % 1 and f"{cell}0" in written:  # as versions are
+            note(f"read '{cell}' and '{cell}0' under {shown(name)} as one number; see --types")
             return
 
 
 def _doubt(cells: list[Any]) -> str:
     cell = next(iter(marked(cells)))
     return f"the decimal mark of {shown(cell)} is in doubt (--decimal . or --decimal , settles it)"
-
-
-def _typed(kept: Kept, wanted: str | None) -> list[Any]:
-    values = [_plain(value, kept) for value in kept.values]
-    found = {_type_of(value) for value in values if value is not None}
-    if found == {"text"} and (kept.from_json or wanted):
-        told = wanted or kept.declared or ("text" if kept.is_key else "timestamp")
-        with suppress(ValueError):
-            return _one_clock(_each(_timestamp, values)) if told == "timestamp" else values
-    if len(found) > 1 and found != {"integer", "float"}:
-        wanted = wanted or "text"
-    if wanted == "text":
-        return _each(_as_text, values)
-    if found == {"integer", "float"}:
-        return _each(lambda value: float(value) if abs(value) <= 2**53 else value, values)
-    return values
 
 
 def _plain(value: Any, kept: Kept) -> Any:
@@ -157,9 +188,10 @@ def _plain(value: Any, kept: Kept) -> Any:
     return value
 
 
-def _type_of(value: object) -> str:
+def _types_of(values: list[Any]) -> set[str]:
     kinds = {bool: "boolean", int: "integer", float: "float", date: "timestamp", list: "list"}
-    return next((name for kind, name in kinds.items() if isinstance(value, kind)), "text")
+    found = {type(value) for value in values if value is not None}
+    return {next((kinds[k] for k in kinds if issubclass(each, k)), "text") for each in found}
 
 
 def _as_text(value: object) -> str:
@@ -172,85 +204,3 @@ def _each(convert: Callable[[Any], Any], values: list[Any]) -> list[Any]:
 
 def _told(kept: Kept, wanted: str | None) -> str | None:
     return kept.declared or wanted or ("text" if kept.is_key else None)
-
-
-def _from_cells(kept: Kept, wanted: str | None, mark: str) -> list[Any]:
-    cells = [cell or None for cell in kept.values]
-    told = _told(kept, wanted)
-    if not mark:
-        if told in _PARSERS:
-            raise ValueError(_doubt(cells))
-        return cells
-    if told == "text":
-        return _each(parse_text, cells) if kept.declared else cells
-    if told in _PARSERS:
-        return _parsed(cells, told, mark)
-    for type in _PARSERS:
-        with suppress(ValueError):
-            values = _parsed(cells, type, mark)
-            if any(value is not None for value in values):
-                return values
-    return cells
-
-
-def _parsed(cells: list[Any], type: str, mark: str) -> list[Any]:
-    is_numeric = type in ("integer", "float")
-
-    def parse(cell: str) -> object:
-        try:
-            text = cell.strip()
-            return _PARSERS[type](plain_number(text, mark) if is_numeric else text)
-        except (ValueError, RecursionError):
-            if is_missing(cell):
-                return None
-            raise ValueError(f"{shown(cell)} is not of its type, {type}") from None
-
-    return _one_clock(_each(parse, cells)) if type == "timestamp" else _each(parse, cells)
-
-
-def _one_clock(times: list[Any]) -> list[Any]:
-    if len({time.tzinfo is None for time in times if time is not None}) > 1:
-        raise ValueError("some of its times have a zone and others do not")
-    return times
-
-
-def _integer(text: str) -> int:
-    if not _INTEGER.fullmatch(text) or not -(2**63) <= int(text) < 2**63:
-        raise ValueError
-    return int(text)
-
-
-def _float(text: str) -> float:
-    if not _FLOAT.fullmatch(text) or (_INTEGER.fullmatch(text) and abs(int(text)) > 2**53):
-        raise ValueError
-    return float(text)
-
-
-def _boolean(text: str) -> bool:
-    return bool(["false", "true"].index(text.lower()))
-
-
-def _timestamp(text: str) -> datetime:
-    if not _DATE.fullmatch(text):
-        raise ValueError
-    return datetime.fromisoformat(text)
-
-
-def _list(text: str) -> list[str]:
-    """As JSON writes one, or as Python prints a list or an array of plain words."""
-    if re.fullmatch(r"\[[\s,]*\]", _PRINTED_TEXT.sub("", text)):
-        return _PRINTED_TEXT.findall(text)
-    values = json.loads(text)
-    if not isinstance(values, list) or not all(isinstance(value, str) for value in values):
-        raise ValueError
-    return values
-
-
-#: In the order in which they are tried on a column of unknown type.
-_PARSERS: dict[str, Callable[[str], object]] = {
-    "integer": _integer,
-    "float": _float,
-    "boolean": _boolean,
-    "timestamp": _timestamp,
-    "list": _list,
-}

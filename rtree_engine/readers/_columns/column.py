@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Any
 
 from rtree_engine.readers._columns import headings
 from rtree_engine.readers._items import listed, shown
@@ -12,6 +13,7 @@ from rtree_engine.readers._items import listed, shown
 class Kind(Enum):
     NUMBER = auto()
     LIST = auto()  # a whole vector in each cell
+    PACKED = auto()  # what looks like one, as text, bytes or nested lists
     TEXT = auto()
     OTHER = auto()
     PADDING = auto()  # no heading and no values, at the table's edge
@@ -26,6 +28,8 @@ class Column:
     kind: Kind
     integers: list[int] | None = None  # the values, if all are whole numbers
     declared: str | None = None  # its type, if an export marked it as an attribute
+    sample: Sequence[Any] = ()  # the values that are set, unless they are plain numbers
+    is_index: bool = False  # a data frame's index that has a name
 
     def __str__(self) -> str:
         return f"column {self.number}" + (f" ({shown(self.heading)})" if self.heading else "")
@@ -33,6 +37,13 @@ class Column:
     @property
     def number(self) -> int:
         return self.position + 1
+
+    @property
+    def label(self) -> str:
+        """What an index calls it, in its record of the table or as an attribute."""
+        if self.holds_row_labels and not self.declared:
+            return "index"
+        return self.heading or f"column_{self.number}"
 
     @property
     def could_be_ids(self) -> bool:
@@ -46,9 +57,28 @@ class Column:
 
     @property
     def is_key(self) -> bool:
-        if self.kind in (Kind.NUMBER, Kind.LIST) or self.heading is None or self.declared:
+        if self.kind not in (Kind.TEXT, Kind.OTHER) or self.heading is None or self.declared:
             return False
-        return headings.is_key_heading(self.heading) or self.holds_row_labels
+        is_text_index = self.is_index and self.kind is Kind.TEXT
+        return headings.is_key_heading(self.heading) or self.holds_row_labels or is_text_index
+
+    @property
+    def has_id_heading(self) -> bool:
+        """Fractions under a heading such as 'NO' or 'refractive index' are measurements."""
+        heading = self.heading or ""
+        certain = self.integers is not None or headings.words(heading).split()[-1:] == ["id"]
+        return certain and headings.is_id_heading(heading)
+
+    @property
+    def describes_the_row(self) -> bool:
+        is_label = headings.is_class_heading(self.label) or headings.is_name_heading(self.label)
+        is_index = self.is_index or self.holds_row_labels
+        return self.has_id_heading or is_index or (self.integers is not None and is_label)
+
+
+def repeats(values: Sequence[Any]) -> bool:
+    """Whether these are a category, which is for filtering by and names nothing."""
+    return len(values) >= 4 and 2 * len(set(map(str, values))) <= len(values)
 
 
 def find_one(columns: list[Column], wanted: str | int | None, flag: str) -> Column | None:
@@ -75,7 +105,7 @@ def _find(columns: list[Column], wanted: str, flag: str) -> Column:
         if not 1 <= int(wanted) <= len(columns):
             raise ValueError(f"{flag}: there is no column {wanted}, only 1 to {len(columns)}")
         return columns[int(wanted) - 1]
-    matches = [c for c in columns if c.heading == wanted] or [
+    matches = [c for c in columns if wanted == (c.heading or c.label)] or [
         c for c in columns if c.heading and headings.words(c.heading) == headings.words(wanted)
     ]
     if len(matches) == 1:

@@ -1,6 +1,7 @@
 """What the heading of a column, or the name of an array, says about its contents."""
 
 import re
+from itertools import pairwise
 
 _ID = re.compile(
     r"(.+ )?ids?|(item|image|img|row|doc|user)id|index|idx|key|row|((id|row) )?(no|nr|num|number)|#"
@@ -11,6 +12,8 @@ _NAME = re.compile(
 _FILE = re.compile(r"(.+ )?(file ?name|(file ?|img|image)?path|file)s?")
 _KEY = re.compile(r"(.+ )?(uuid|guid|uid|pk|key)s?")
 _VECTOR = re.compile(r"(.+ )?(vector|embedding|feature)s?|feats?|embs?|train|base")
+_EMBEDDING = r"(vec(tor)?|emb(ed(ding)?)?|feat(ure)?)s?"
+_POSITION = re.compile(r"index|idx|row( ?id)?|(row )?(no|nr|num|number)|#|column \d+")
 _ROW_LABELS = re.compile(r"|unnamed: \d+( \d+)?|index level \d+")
 _RENAMED_INDEX = re.compile(r"X(\.\d+)?|level_0")
 _CLASS = re.compile(r"(label|target)s?|class|category")
@@ -31,6 +34,15 @@ def is_name_heading(heading: str) -> bool:
     return bool(_NAME.fullmatch(words(heading)))
 
 
+def is_identifier(heading: str) -> bool:
+    return is_name_heading(heading) and "title" not in words(heading)
+
+
+def is_position(heading: str) -> bool:
+    """Whether numbers under this heading may only count the rows of their own file."""
+    return bool(_POSITION.fullmatch(words(heading)))
+
+
 def is_file_heading(heading: str) -> bool:
     return bool(_FILE.fullmatch(words(heading)))
 
@@ -42,6 +54,14 @@ def is_key_heading(heading: str) -> bool:
 
 def is_vector_heading(heading: str) -> bool:
     return bool(_VECTOR.fullmatch(words(heading)))
+
+
+def is_embedding_heading(heading: str) -> bool:
+    return bool(re.fullmatch(f"(.+ )?{_EMBEDDING}", words(heading)))
+
+
+def mentions_vector(heading: str) -> bool:
+    return is_vector_heading(heading) or bool(re.search(rf"\b{_EMBEDDING}\d*\b", words(heading)))
 
 
 def is_row_labels_heading(heading: str) -> bool:
@@ -57,10 +77,9 @@ def is_class_heading(heading: str) -> bool:
     return bool(_CLASS.fullmatch(words(heading)))
 
 
-def are_sibling_headings(first: str, second: str) -> bool:
-    """Whether two headings name coordinates of one vector, as 'f0' and 'f1' or 'x' and 'y' do."""
-    first, second = words(first), words(second)
-    stems = _NUMBERED.fullmatch(first), _NUMBERED.fullmatch(second)
-    if stems[0] and stems[1]:
-        return stems[0][1] == stems[1][1]
-    return len(first) == len(second) == 1 and ord(second) - ord(first) == 1
+def are_sibling_headings(*headings: str) -> bool:
+    """Whether these name coordinates of one vector, as 'f0' and 'f1' or 'x' and 'y' do."""
+    names = list(map(words, headings))
+    if all(stems := [_NUMBERED.fullmatch(name) for name in names]):
+        return len({stem[1] for stem in stems if stem}) == 1
+    return all(len(a) == len(b) == 1 and ord(b) - ord(a) == 1 for a, b in pairwise(names))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rtree_engine.readers._columns.attributes import Kept, keep
 from rtree_engine.readers._columns.column import Column, Kind
 from rtree_engine.readers._columns.roles import Roles
+from rtree_engine.readers._columns.vectors import is_absent
 from rtree_engine.readers._items import (
     Items,
     as_name,
@@ -22,7 +23,7 @@ from rtree_engine.readers._items import (
 )
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._source import gather_rows
-from rtree_engine.readers._text.cells import parse_id
+from rtree_engine.readers._text.cells import parse_id, vector_parts
 
 
 class Batch(ABC):
@@ -46,15 +47,21 @@ class Batch(ABC):
     def attributes(self, roles: Roles) -> dict[str, Kept]:
         """The cells to keep beside the vectors."""
 
+    @abstractmethod
+    def only(self, wanted: NDArray[np.bool_]) -> "Batch":
+        """The batch of some of these rows."""
+
+    def absent(self, column: Column) -> NDArray[np.bool_]:
+        return np.array(list(map(is_absent, self.values(column))))
+
     def float_bytes(self, column: Column) -> int:
         return 8
 
 
 def bad_cell(row: int, column: Column, reason: str) -> ValueError:
-    return ValueError(
-        f"row {row}, {column}: {reason}; "
-        f"fix it, or leave the column out with --ignore-columns {column.number}"
-    )
+    advice = f", or leave the column out with --ignore-columns {column.number}"
+    is_vector = column.kind in (Kind.LIST, Kind.PACKED)
+    return ValueError(f"row {row}, {column}: {reason}; fix it{'' if is_vector else advice}")
 
 
 def read_records(batches: Iterable[Batch], roles: Roles, reading: Reading) -> Items:
@@ -63,7 +70,9 @@ def read_records(batches: Iterable[Batch], roles: Roles, reading: Reading) -> It
     widths: dict[Column, int] = {}
 
     def blocks() -> Iterator[NDArray[np.float32]]:
-        for batch in batches:
+        for whole in batches:
+            if not (batch := _with_vectors(whole, roles.vector, reading)).rows:
+                continue
             keep(reading.kept, batch.attributes(roles), len(rows))
             rows.extend(batch.rows)
             if roles.id:
@@ -85,6 +94,26 @@ def read_records(batches: Iterable[Batch], roles: Roles, reading: Reading) -> It
     )
 
 
+def _with_vectors(batch: Batch, vector: list[Column], reading: Reading) -> Batch:
+    absent = np.full(len(batch.rows), bool(vector))
+    for column in vector:
+        if not (absent := absent & batch.absent(column)).any():
+            return batch
+    for position in np.flatnonzero(absent).tolist():
+        reading.skip(f"row {batch.rows[position]}, {vector[0]}")
+    return batch.only(~absent) if vector else batch
+
+
+def _unpacked(batch: Batch, column: Column) -> list[list[float]]:
+    vectors = []
+    for row, cell in zip(batch.rows, batch.values(column), strict=True):
+        try:
+            vectors.append(list(map(float, vector_parts(cell))))
+        except ValueError as error:
+            raise ValueError(f"row {row}, {column}: {error}") from None
+    return vectors
+
+
 def _ids(batch: Batch, column: Column) -> Iterator[int]:
     for row, value in zip(batch.rows, batch.values(column), strict=True):
         try:
@@ -99,16 +128,17 @@ def _ids(batch: Batch, column: Column) -> Iterator[int]:
 
 def _coordinates(batch: Batch, column: Column, widths: dict[Column, int]) -> NDArray[np.float32]:
     """One column of a batch as rows. `widths` remembers how long each column's lists are."""
-    if column.kind not in (Kind.NUMBER, Kind.LIST):
+    if column.kind is Kind.OTHER:
         raise ValueError(f"--columns: {column} does not hold numbers")
-    lengths = batch.lengths(column)
+    lists = _unpacked(batch, column) if column.kind in (Kind.PACKED, Kind.TEXT) else None
+    lengths = batch.lengths(column) if lists is None else np.array(list(map(len, lists)))
     width = widths.setdefault(column, int(lengths[0]))
     if (odd := np.flatnonzero((lengths != width) | (lengths < 0))).size:
         length = lengths[odd[0]]
         reason = "the cell is empty" if length < 0 else f"the list has {length} values, not {width}"
         raise bad_cell(batch.rows[odd[0]], column, reason)
     check_width(width)
-    block = batch.numbers(column).reshape(-1, width)
+    block = batch.numbers(column).reshape(-1, width) if lists is None else np.array(lists)
     if unusable := first_unusable(block):
         raise bad_cell(batch.rows[unusable[0]], column, why_unusable(block[unusable]))
     return block.astype(np.float32)

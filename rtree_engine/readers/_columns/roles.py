@@ -1,13 +1,17 @@
 """Which columns of a table are the id, the name, the vector and the attributes."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 from rtree_engine.readers._columns import headings
-from rtree_engine.readers._columns.column import Column, Kind, find_all, find_one
+from rtree_engine.readers._columns.column import Column, Kind, find_all, find_one, repeats
+from rtree_engine.readers._columns.dates import looks_like_date
+from rtree_engine.readers._columns.vectors import likely_vector
 from rtree_engine.readers._items import listed
 from rtree_engine.readers._options import Reading
+from rtree_engine.readers._table_record import Schema
 
 # With this many rows, distinct or rising whole numbers are unlikely to be measurements.
 _ROWS_TO_SUSPECT_RISING = 8
@@ -28,13 +32,17 @@ class Roles(NamedTuple):
 
 
 def assign_roles(columns: list[Column], reading: Reading, *, keyed: bool = False) -> Roles:
-    """Follow the options, infer the rest, and note every column that is guessed at or dropped.
+    """Follow the options, then the index's record, and infer the rest, with a note of each guess.
 
     With `keyed`, a text key is preferred to a title for the names.
     """
-    options = reading.options
+    options, found = reading.options, reading.found
+    columns, typed = _with_declared_types(columns, reading)
+    width = len(columns) if columns and columns[0].heading is None else None
+    known = reading.known if reading.known.width == width else Schema()
     id_column = find_one(columns, options.id_column, "--id-column")
     name_column = find_one(columns, options.name_column, "--name-column")
+    key = find_one(columns, found.key, "--key-column")
     vector = find_all(columns, options.columns or (), "--columns")
     ignored = set(find_all(columns, options.ignore_columns or (), "--ignore-columns"))
     asked = [c for c in columns if c.declared and c not in (id_column, name_column, *vector)]
@@ -43,22 +51,31 @@ def assign_roles(columns: list[Column], reading: Reading, *, keyed: bool = False
         asked = find_all(columns, options.attributes, "--attributes")
         apart.update(asked)
     if options.columns is None:
-        vector = _headed_as_expected([c for c in columns if c not in apart], reading)
+        vector = _as_expected([c for c in columns if c not in apart], known.vector, reading)
     taken = {id_column, name_column, *vector, *apart}
+    unwanted = set(known.ignored) - {*reading.attribute_names, *(c.label for c in typed)}
     free = [c for c in columns if c not in taken and c.kind is not Kind.PADDING]
+    free = [c for c in free if c.label not in unwanted or c is key]
 
+    # An attribute is not guessed to be the ids or the names, whatever this file's values are.
+    claimed = {*reading.attribute_names} - {c.label for c in columns if c.declared}
+    claimed -= set() if known.vector else {"id", "name"}
+    claimed |= {c.label for c in typed if not c.is_key and not headings.is_name_heading(c.label)}
+    claimed |= {known.id or "", known.name or ""}
+    rivals = [c for c in free if c.label not in claimed]
     if options.id_column is None:
-        id_column = _headed_ids(free, reading)
+        id_column = _labelled(free, known.id) or _headed_ids(rivals, reading)
     if options.name_column is None:
-        rest = [c for c in free if c is not id_column]
-        name_column = _likely_names(rest, reading, keyed or reading.vectorless)
-    free = [c for c in free if c not in (id_column, name_column)]
+        rest = [c for c in rivals if c is not id_column]
+        name_column = _labelled(free, known.name) or _likely_names(rest, reading, keyed)
+    held = [c for c in free if c in (key, *typed) or c.label == known.key]
+    asked += [c for c in held if c not in (id_column, name_column)]
+    free = [c for c in free if c not in (id_column, name_column, *held)]
 
     if options.columns is not None:
         vector = [c for c in vector if c not in ignored and (c.declared or c not in apart)]
     elif not reading.vectorless:
-        likely = _likely_vector(free, reading)
-        vector = vector or _without_old_indexes(likely, columns[0], reading)
+        vector = vector or _without_old_indexes(likely_vector(free, reading), columns[0], reading)
         if options.id_column is None and id_column is None and _leads_with_ids(vector, reading):
             id_column = vector.pop(0)
         elif id_column is not None:
@@ -68,15 +85,40 @@ def assign_roles(columns: list[Column], reading: Reading, *, keyed: bool = False
             "no column of numbers is left for the vectors; "
             "see --columns, and for text --delimiter and --skip-rows"
         )
-    if name_column and name_column.is_key:
-        reading.name_keys.append(name_column.heading or "index")
     used = {id_column, *vector}
     unused = [c for c in free if c not in used]
     attributes = _attributes([c for c in asked if c not in ignored], unused, columns[0], reading)
     if options.columns is None and not reading.vectorless:
-        certain = keyed and vector[0].kind is Kind.LIST
+        certain = bool(known.vector) or (keyed and vector[0].kind is not Kind.NUMBER)
         _note_unused([c for c in unused if not (certain and c in attributes)], attributes, reading)
-    return Roles(id_column, name_column, vector, attributes)
+    roles = Roles(id_column, name_column, vector, attributes)
+    found.key = key.label if key else None
+    found.index = [c.label for c in columns if c.is_index]
+    used = {*used, name_column, *attributes}
+    left = [c.label for c in columns if c not in used and c.kind is not Kind.PADDING]
+    found.add(getattr(id_column, "label", None), getattr(name_column, "label", None), left)
+    if not found.vector:
+        found.vector, found.headings = [c.label for c in vector], roles.headings or []
+        found.width = width
+    return roles
+
+
+def _with_declared_types(
+    columns: list[Column], reading: Reading
+) -> tuple[list[Column], list[Column]]:
+    """All the columns, and those that `--types` names. Digits that are declared text are text."""
+    columns, typed = list(columns), []
+    for wanted, type in (reading.options.types or {}).items():
+        (column,) = find_all(columns, [wanted], "--types")
+        if type == "text":
+            column = columns[column.position] = replace(column, kind=Kind.TEXT, integers=None)
+        reading.found.types[column.label] = type
+        typed.append(column)
+    return columns, typed
+
+
+def _labelled(free: list[Column], label: str | None) -> Column | None:
+    return next((c for c in free if _caseless(c.label) == _caseless(label)), None)
 
 
 def _attributes(
@@ -92,10 +134,8 @@ def _attributes(
     others = [c for c in unused if c.is_key or (everything and is_worth_keeping(c))]
     chosen: dict[str, Column] = {}
     for column in sorted({*asked, *others}, key=lambda c: c.position):
-        name = "index" if column.holds_row_labels and not column.declared else column.heading
-        if not name or name in chosen:
-            name = f"{name or 'column'}_{column.number}"
-        chosen[name] = column
+        name = column.label
+        chosen[f"{name}_{column.number}" if name in chosen else name] = column
     return {c: (name, c.is_key or c in asked) for name, c in chosen.items()}
 
 
@@ -109,14 +149,16 @@ def _note_unused(unused: list[Column], kept: Collection[Column], reading: Readin
         )
 
 
-def _headed_as_expected(columns: list[Column], reading: Reading) -> list[Column]:
-    """The columns that have the expected headings, in that order; none unless all are there."""
-    expected = list(map(_caseless, reading.headings or ()))
+def _as_expected(columns: list[Column], labels: list[str], reading: Reading) -> list[Column]:
+    """The columns that have the expected labels, in that order; none unless all are there."""
+    expected = list(map(_caseless, labels))
     wanted = set(expected)
-    matches = [c for c in columns if _caseless(c.heading) in wanted]
-    by_heading = {_caseless(c.heading): c for c in matches}
-    if len(matches) == len(by_heading) == len(expected):
-        return [by_heading[heading] for heading in expected]
+    matches = [c for c in columns if _caseless(c.label) in wanted]
+    by_label = {_caseless(c.label): c for c in matches}
+    if len(matches) == len(by_label) == len(expected):
+        return [by_label[label] for label in expected]
+    if [c.label for c in matches] == labels:  # headings that repeat
+        return matches
     if matches:
         reading.notes.append(
             "its headings are only partly those expected, so its columns are taken in order"
@@ -129,15 +171,13 @@ def _caseless(heading: str | None) -> str:
 
 
 def _headed_ids(free: list[Column], reading: Reading) -> Column | None:
-    numeric = [(c, c.heading) for c in free if c.kind is Kind.NUMBER and c.heading is not None]
-    plain = [c for c, heading in numeric if headings.words(heading) == "id"]
-    if len(plain) == 1:
-        return plain[0]
+    rivals = [c for c in free if c.kind is Kind.NUMBER]
+    plain = [c for c in rivals if headings.words(c.label) == "id"]
+    if len(certain := plain or [c for c in rivals if c.is_index and c.could_be_ids]) == 1:
+        return certain[0]
     if reading.vectorless:  # a catalogue is full of other things' ids
         return None
-    likely = [c for c, _ in numeric if _has_id_heading(c)] or [
-        c for c, _ in numeric if c.holds_row_labels
-    ]
+    likely = [c for c in rivals if c.has_id_heading] or [c for c in rivals if c.holds_row_labels]
     if len(likely) > 1:
         raise ValueError(
             f"any of {listed(list(map(str, likely)))} could hold the ids; "
@@ -149,25 +189,19 @@ def _headed_ids(free: list[Column], reading: Reading) -> Column | None:
     return likely[0]
 
 
-def _has_id_heading(column: Column) -> bool:
-    """Fractions under a heading such as 'NO' or 'refractive index' are measurements."""
-    heading = column.heading or ""
-    certain = column.integers is not None or headings.words(heading).split()[-1:] == ["id"]
-    return certain and headings.is_id_heading(heading)
-
-
 def _likely_names(free: list[Column], reading: Reading, keyed: bool) -> Column | None:
     for column in free:
-        if column.kind is not Kind.LIST and headings.words(column.heading or "") == "name":
+        if column.kind is not Kind.LIST and headings.words(column.label) == "name":
             return column
-    texts = [c for c in free if c.kind is Kind.TEXT]
-    if keyed:
+    texts = [c for c in free if c.kind is Kind.TEXT and not _is_to_filter_by(c)]
+    if keyed or reading.vectorless:
         files = [c for c in texts if headings.is_file_heading(c.heading or "")]
         plain = [c for c in texts if headings.words(c.heading or "") == "id"]
         if len(best := files or plain or [c for c in texts if c.is_key]) == 1:
             return best[0]
         texts = best or texts
-    likely = [c for c in texts if headings.is_name_heading(c.heading or "")] or texts
+    likely = [c for c in texts if headings.is_name_heading(c.label)]
+    likely = likely or [c for c in texts if c.is_index] or texts
     if not likely:
         return None
     if len(likely) > 1 or not headings.is_name_heading(likely[0].heading or ""):
@@ -177,29 +211,9 @@ def _likely_names(free: list[Column], reading: Reading, keyed: bool) -> Column |
     return likely[0]
 
 
-def _likely_vector(free: list[Column], reading: Reading) -> list[Column]:
-    if lists := [c for c in free if c.kind is Kind.LIST]:
-        likely = [c for c in lists if headings.is_vector_heading(c.heading or "")] or lists
-        if len(likely) > 1:
-            raise ValueError(
-                f"any of {listed(list(map(str, likely)))} could hold the vectors; "
-                "choose with --columns"
-            )
-        return likely
-    numbers = [c for c in free if c.kind is Kind.NUMBER and not _describes_the_row(c)]
-    if len(numbers) == reading.dim:
-        return numbers
-    return [c for c in numbers if c.heading not in reading.attribute_names]
-
-
-def _describes_the_row(column: Column) -> bool:
-    heading = column.heading or ""
-    whole = column.integers is not None
-    return (
-        _has_id_heading(column)
-        or column.holds_row_labels
-        or (whole and (headings.is_class_heading(heading) or headings.is_name_heading(heading)))
-    )
+def _is_to_filter_by(column: Column) -> bool:
+    is_dated = not column.is_key and any(looks_like_date(str(cell)) for cell in column.sample[:1])
+    return is_dated or (repeats(column.sample) and not headings.is_file_heading(column.label))
 
 
 def _without_old_indexes(vector: list[Column], first: Column, reading: Reading) -> list[Column]:

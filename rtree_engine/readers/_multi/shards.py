@@ -9,18 +9,8 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
+from rtree_engine.readers import _formats
 from rtree_engine.readers._columns.attributes import Kept, keep
-from rtree_engine.readers._formats import (
-    ARCHIVES,
-    ARRAYS,
-    OPTIONS_BY_FORMAT,
-    format_called,
-    opened,
-    plain_suffix,
-    read_description,
-    read_items,
-    read_keys,
-)
 from rtree_engine.readers._items import (
     Items,
     NoVectorsError,
@@ -35,15 +25,11 @@ from rtree_engine.readers._source import gather_rows
 from rtree_engine.readers._text.cells import distinct_ids, is_number
 from rtree_engine.readers._text.marks import Marks
 
-_FOR_DETAILS = ("id_column", "name_column", "ignore_columns", "attributes", "decimal")
+_FOR_DETAILS = ("id_column", "name_column", "ignore_columns", "attributes", "types", "decimal")
 _MAY_BE_EMPTY = (".csv", ".tsv", ".json", ".jsonl", ".ndjson")  # others have a header at least
 _UNSET_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 Columns = dict[str, Kept]
-
-
-def holds_shards(folder: Path, format: str | None = None) -> bool:
-    return bool(folders.shards_among(folders.data_files(folder), format))
 
 
 class Listing(NamedTuple):
@@ -67,7 +53,9 @@ def list_shards(sources: list[str], request: Request) -> Listing:
     shards, spare = _find_shards(sources, request)
     each, overall = _find_descriptions(shards, spare, request)
     used = {file.absolute() for beside in (*each, overall) for file in beside if file}
-    formats = (file for file in spare if format_called(plain_suffix(file.name)[1:]))
+    formats = (
+        file for file in spare if _formats.format_called(_formats.plain_suffix(file.name)[1:])
+    )
     if unread := [str(file) for file in formats if file.absolute() not in used]:
         request.tell_of(sources[0])(f"did not read {listed(unread)}")
     return Listing(shards, each, overall)
@@ -109,9 +97,9 @@ def _find_descriptions(
 ) -> tuple[list[Beside], Beside]:
     """The files that describe each shard, and those that describe them all. Tables need none."""
     options = request.options
-    format = format_called(options.format or plain_suffix(shards[0].name)[1:])
+    format = _formats.format_called(options.format or _formats.plain_suffix(shards[0].name)[1:])
     unwanted = options.name_column == options.id_column == "none" and options.attributes is not None
-    if format not in ARRAYS + ARCHIVES or (unwanted and not options.attributes):
+    if format not in _formats.ARRAYS + _formats.ARCHIVES or (unwanted and not options.attributes):
         return [Beside()] * len(shards), Beside()
     near = {file.absolute() for file in (*spare, *folders.files_near(shards))}
     others = sorted(near - {shard.absolute() for shard in shards})
@@ -127,7 +115,7 @@ def _find_descriptions(
     overall = Beside(*(None if own else file for own, file in zip(each[0], overall, strict=True)))
     if not any(map(any, (*each, overall))):
         refuse_other_options(
-            options, OPTIONS_BY_FORMAT[format], f"a folder or list of {format} files"
+            options, _formats.OPTIONS_BY_FORMAT[format], f"a folder or list of {format} files"
         )
     return each, overall
 
@@ -149,16 +137,23 @@ class _Collection:
         rows = 0
         for number, (shard, beside) in enumerate(zip(shards, each, strict=True), 1):
             try:
-                with opened(str(shard), request) as reading:
-                    items = read_items(reading)
+                with _formats.opened(str(shard), request) as reading:
+                    items = _formats.read_items(reading)
             except NoVectorsError:
-                if not shard.stat().st_size and plain_suffix(shard.name) not in _MAY_BE_EMPTY:
+                if (
+                    not shard.stat().st_size
+                    and _formats.plain_suffix(shard.name) not in _MAY_BE_EMPTY
+                ):
                     raise
                 self._request.tell_of(str(shard))(f"{shard.name} holds no vectors")
                 continue
             count, dim = items.vectors.shape
-            request = request._replace(dim=dim, headings=request.headings or items.headings)
             items = _described(items, reading.kept, beside, self._request)
+            if not self._parts:  # the later shards are read as this one was
+                known = request.known if request.known.vector else replace(request.found)
+                types = dict.fromkeys(reading.kept, "empty") | dict(request.attribute_types)
+                request = request._replace(dim=dim, known=known, attribute_types=types)
+                self._request = self._request._replace(known=known, attribute_types=types)
             if self._request.options.attributes is None:
                 reading.kept = _partitions(shard, count) | reading.kept
             keep(self.columns, reading.kept, rows)
@@ -206,24 +201,24 @@ def _partitions(shard: Path, count: int) -> Columns:
 def _described(items: Items, columns: Columns, beside: Beside, request: Request) -> Items:
     """The items with the ids and names of the files beside them. Other columns join `columns`."""
     count, options = len(items.vectors), request.options
-    request = request._replace(options=replace(options, format=None), dim=None, headings=None)
+    request = request._replace(options=replace(options, format=None), dim=None)
     ids, names = items.ids, items.names
     if beside.details:
-        with opened(str(beside.details), request) as reading:
-            found = read_description(reading, count)
+        with _formats.opened(str(beside.details), request) as reading:
+            found = _formats.read_description(reading, count)
             _check_count(len(found.vectors), count)
         ids, names = ids if found.ids is None else found.ids, found.names or names
         columns.update(reading.kept)
     if beside.ids and options.id_column != "none":
-        with opened(str(beside.ids), request) as reading:
-            keys = read_keys(reading, count)
+        with _formats.opened(str(beside.ids), request) as reading:
+            keys = _formats.read_keys(reading, count)
             _check_count(len(keys), count)
             if all(map(is_number, keys)):
-                ids = distinct_ids(keys)
+                ids, request.found.id = distinct_ids(keys), "id"
             elif names:
                 columns["id"] = Kept(keys, needed=True, is_key=True)
             else:
-                names = keys
+                names, request.found.name = keys, "id"
     return items._replace(ids=ids, names=None if options.name_column == "none" else names)
 
 

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from rtree_engine.readers._items import first_repeat, shown
 
-_MISSING = re.compile(r"|[+-]?(nan|inf|infinity)|n/?a|<na>|null|none|[-?.]|#[a-z/0]+[!?]?", re.I)
+_NULL = re.compile(r"|[+-]?nan|n/?a|<na>|nat|\(?null\)?|nil|none|\\N|[-?.]|#[a-z/0]+[!?]?", re.I)
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.I)
+PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.I)
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u2019": "'", "\udca0": " "})
@@ -39,7 +41,7 @@ class CellError(ValueError):
         self.position = position
 
 
-def _tidy(cell: str) -> str:
+def tidy(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_SPELLINGS))
     return cell.strip()
@@ -47,15 +49,20 @@ def _tidy(cell: str) -> str:
 
 def is_number(cell: str, mark: str | None = None) -> bool:
     """Whether the cell is a number with this decimal mark, or with either."""
-    cell = _tidy(cell)
+    cell = tidy(cell)
     if mark:
         return bool(_NUMBER[mark].fullmatch(cell))
     return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 
-def is_missing(cell: str) -> bool:
+def is_null(cell: str) -> bool:
     """Whether the cell is empty, or is how some program says that it has no value."""
-    return bool(_MISSING.fullmatch(cell.strip()))
+    return bool(_NULL.fullmatch(cell.strip()))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell stands where a coordinate should, and is none."""
+    return is_null(cell) or bool(_INFINITE.fullmatch(cell.strip()))
 
 
 def is_total(cell: str) -> bool:
@@ -73,17 +80,40 @@ def as_integer(cell: str) -> int | None:
     return int(cell) if _INTEGER.fullmatch(cell) else None
 
 
-def split_list(cell: str) -> list[str] | None:
-    """The parts of a cell such as '[0.5, 1]' or '[0.5 1]'."""
+def split_list(cell: str, bare: bool = False) -> list[str] | None:
+    """The parts of a cell such as '[0.5, 1]' or '[0.5 1]'; if `bare`, also of '0.5|1'."""
     cell = cell.strip()
     if call := _ARRAY_CALL.fullmatch(cell):
         cell = call[1]
-    if cell[:1] + cell[-1:] not in _BRACKETS:
-        return None
     if cell.startswith("[[") and cell.endswith("]]") and cell.count("[") == 2:
         cell = cell[1:-1]
-    cell = _SCALAR_CALL.sub(r"\1", cell)
-    return cell[1:-1].split("," if "," in cell else None)
+    if cell[:1] + cell[-1:] in _BRACKETS:
+        cell = _SCALAR_CALL.sub(r"\1", cell)[1:-1]
+    elif not bare:
+        return None
+    return cell.split(next((separator for separator in "|;," if separator in cell), None))
+
+
+def numbers_in(cell: str) -> list[str]:
+    """The numbers of a cell that has several, and only brackets and separators besides."""
+    parts = re.findall(r"""[^][(){}'"\s,;|]+""", " ".join(split_list(cell) or [cell]))
+    are_numbers = len(parts) > 1 and all(map(PLAIN_NUMBER.fullmatch, parts))
+    return parts if are_numbers and not is_number(cell) else []
+
+
+def vector_parts(cell: object, bare: bool = True) -> list[str]:
+    """The numbers of a vector that was saved as text."""
+    if "..." in (text := "" if isinstance(cell, bytes) else str(cell)):
+        raise ValueError(
+            "the vector was saved with '...' in place of most of its values; "
+            "save it again as a plain list, which tolist() gives, or as Parquet"
+        )
+    if not (parts := split_list(text, bare)) or not is_number(parts[0]):
+        raise ValueError(
+            f"{shown(text) if text else 'a value in bytes'} is not a list of numbers; save the "
+            "vectors as plain lists, or if they are elsewhere choose them with --columns"
+        )
+    return parts
 
 
 def is_list(cell: str) -> bool:
@@ -96,7 +126,7 @@ def parse_id(cell: str) -> int:
     """Read an id with no float on the way, refusing one that has visibly been through a float."""
     value = as_integer(cell)
     if value is None:
-        value = _parse_decimal_id(_tidy(cell))
+        value = _parse_decimal_id(tidy(cell))
     if not -(2**63) <= value < 2**63:
         raise ValueError(f"{shown(cell)} does not fit a signed 64-bit id")
     return value
@@ -148,7 +178,7 @@ class NumberParser:
         return np.array([self._parse_one(*entry) for entry in enumerate(cells)], np.float64)
 
     def _parse_one(self, position: int, cell: str) -> float:
-        mark, text = self.mark or ".", _tidy(cell)
+        mark, text = self.mark or ".", tidy(cell)
         match = _NUMBER[mark].fullmatch(text)
         if match is None:
             if not text:
@@ -167,7 +197,7 @@ class NumberParser:
     def _infer_mark(self, cells: list[str]) -> str:
         votes = {".": 0, ",": 0}
         undecided = None
-        for position, cell in enumerate(map(_tidy, cells)):
+        for position, cell in enumerate(map(tidy, cells)):
             marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
             if len(marks) == 1:
                 votes[marks[0]] += 1
@@ -184,7 +214,7 @@ class NumberParser:
     def _assume_point(self, cells: list[str]) -> str:
         """Semicolons come from places where 1.234 is a thousand and more."""
         if self._delimiter == ";":
-            pointed = [cell for cell in map(_tidy, cells) if "." in cell]
+            pointed = [cell for cell in map(tidy, cells) if "." in cell]
             if all(_NUMBER[","].fullmatch(cell) for cell in pointed):
                 self._notes.append(
                     f"took the point in {shown(pointed[0])} for a decimal mark; "

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from rtree_engine.readers._columns.column import Column, Kind
 from rtree_engine.readers._columns.headings import is_id_heading, is_key_heading
 from rtree_engine.readers._columns.records import Batch, bad_cell, read_records
 from rtree_engine.readers._columns.roles import Roles, assign_roles
+from rtree_engine.readers._columns.vectors import is_absent, sampled
 from rtree_engine.readers._items import Items, NoVectorsError, shown
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._text.decoding import has_stray_bytes, lines
@@ -82,8 +83,8 @@ def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]
     for key, value in record.items():
         if not isinstance(value, dict):
             yield prefix + key, value
-        elif list(value) == ["$oid"]:  # how MongoDB writes its keys
-            yield prefix + key, value["$oid"]
+        elif list(value) in (["$oid"], ["$date"]):  # how MongoDB writes keys and times
+            yield from _flattened({key: next(iter(value.values()))}, prefix)
         else:
             yield from _flattened(value, f"{prefix}{key}.")
 
@@ -96,16 +97,23 @@ def _kind_of(value: object) -> Kind:
 
 def _column(position: int, key: str, values: list[Any]) -> Column:
     kinds = Counter(_kind_of(value) for value in values if value is not None)
+    if kinds[Kind.LIST]:
+        kinds = Counter(_kind_of(value) for value in values if not is_absent(value))
     kind = max(kinds, key=kinds.__getitem__, default=Kind.OTHER)
     if kinds[Kind.TEXT] and is_id_heading(key):
         kind = Kind.TEXT
-    return Column(position, key, kind, values if set(map(type, values)) == {int} else None)
+    integers = values if set(map(type, values)) == {int} else None
+    return sampled(Column(position, key, kind, integers), values)
 
 
 class _JsonBatch(Batch):
     def __init__(self, records: Records, known: dict[str, None], reading: Reading) -> None:
         self.rows = list(records)
         self._records, self._known, self._reading = list(records.values()), known, reading
+
+    def only(self, wanted: NDArray[np.bool_]) -> Batch:
+        records = compress(zip(self.rows, self._records, strict=True), wanted)
+        return _JsonBatch(dict(records), self._known, self._reading)
 
     def _under(self, key: str | None) -> list[Any]:
         return [record.get(key or "") for record in self._records]
@@ -137,9 +145,15 @@ class _JsonBatch(Batch):
             name: Kept(self.values(column), None, needed, is_key=column.is_key, from_json=True)
             for column, (name, needed) in roles.attributes.items()
         }
+        options = self._reading.options
+        is_guess = not options.columns and any(c.kind is Kind.NUMBER for c in roles.vector)
         # A key may first appear below the rows that the columns were judged by.
         for key in dict.fromkeys(chain.from_iterable(self._records)):
-            is_key = key not in self._known and is_key_heading(key)
-            if is_key or (key not in self._known and self._reading.options.attributes is None):
-                found[key] = Kept(self._under(key), None, is_key, is_key=is_key, from_json=True)
+            if key in self._known or key in self._reading.known.ignored:
+                continue
+            values, is_key = self._under(key), is_key_heading(key)
+            if is_guess and _column(0, key, values).kind in (Kind.LIST, Kind.PACKED):
+                raise ValueError(f"the top rows lack {shown(key)}, which could hold the vectors")
+            if is_key or options.attributes is None:
+                found[key] = Kept(values, None, is_key, is_key=is_key, from_json=True)
         return found

@@ -15,11 +15,12 @@ from rtree_engine.readers._columns.headings import (
     words,
 )
 from rtree_engine.readers._columns.roles import counts_up
+from rtree_engine.readers._columns.vectors import is_absent, sampled
 from rtree_engine.readers._declared import parse_heading
 from rtree_engine.readers._formulas import unguard
 from rtree_engine.readers._items import listed, shown
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._text.cells import as_integer, is_list, is_missing, is_number
+from rtree_engine.readers._text.cells import as_integer, is_list, is_missing, is_number, numbers_in
 from rtree_engine.readers._text.rows import Row
 
 _MAX_COLUMNS = 2 * MAX_DIM
@@ -51,6 +52,9 @@ def find_layout(sample: list[Row], reading: Reading) -> Layout:
     if header is None and _starts_with_header(body, reading):
         header, body = body[0], body[1:]
     skipped = [row for row in above if not header or row.number != header.number]
+    if header and body:
+        early = [r for r in skipped if r.number > header.number and _lacks_vector(r, body[0])]
+        skipped, body = [row for row in skipped if row not in early], early + body
     if header is None and skipped and reading.options.header is None:
         _refuse_misfit_header(skipped[-1], width)
     _account_for(skipped, header, width, reading)
@@ -62,11 +66,19 @@ def find_layout(sample: list[Row], reading: Reading) -> Layout:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_list(cell)
+    return is_number(cell) or is_list(cell) or bool(numbers_in(cell))
 
 
 def _has_numbers(row: Row) -> bool:
     return any(map(_is_value, row.cells))
+
+
+def _lacks_vector(row: Row, full: Row) -> bool:
+    """Whether the row is an item with gaps where the full one has numbers."""
+    if len(row.cells) != len(full.cells) or row.cells[0].strip()[:1] in ("", "-", "#"):
+        return False
+    cells = (cell for cell, model in zip(row.cells, full.cells, strict=True) if _is_value(model))
+    return all(is_absent(cell) or _is_value(cell) for cell in cells)
 
 
 def _filled_width(cells: list[str]) -> int:
@@ -228,11 +240,8 @@ def _describe_columns(headings: list[str] | None, body: list[Row], width: int) -
     ]
     for i in range(1, width - 1):
         # Text between x1 and x3 is a spoilt x2, to be reported rather than taken for names.
-        if (
-            headings
-            and kinds[i - 1] is kinds[i + 1] is Kind.NUMBER
-            and _is_series(headings[i - 1 : i + 2])
-        ):
+        is_between = kinds[i - 1] is kinds[i + 1] is Kind.NUMBER
+        if is_between and headings and are_sibling_headings(*headings[i - 1 : i + 2]):
             kinds[i] = Kind.NUMBER
     return [
         _column(position, headings[position] if headings else None, kinds[position], cells)
@@ -243,11 +252,7 @@ def _describe_columns(headings: list[str] | None, body: list[Row], width: int) -
 def _column(position: int, heading: str | None, kind: Kind, cells: Sequence[str]) -> Column:
     if declared := parse_heading(unguard(heading or "")):
         return Column(position, declared[0], Kind.OTHER, declared=declared[1])
-    return Column(position, heading, kind, _whole_values(cells))
-
-
-def _is_series(headings: list[str]) -> bool:
-    return all(are_sibling_headings(*pair) for pair in pairwise(headings))
+    return sampled(Column(position, heading, kind, _whole_values(cells)), cells)
 
 
 def is_comment(row: Row, width: int, reading: Reading) -> bool:
@@ -260,10 +265,10 @@ def is_comment(row: Row, width: int, reading: Reading) -> bool:
 
 
 def _kind(cells: Sequence[str]) -> Kind:
-    present = [cell for cell in cells if not is_missing(cell)]
-    if 2 * sum(map(is_number, present)) >= len(present):
+    present = [cell for cell in cells if not is_missing(cell) and cell != "[]"]
+    if 2 * sum(map(is_number, present)) >= len(present) and (present or "[]" not in cells):
         return Kind.NUMBER
-    return Kind.LIST if 2 * sum(map(is_list, present)) >= len(present) else Kind.TEXT
+    return Kind.LIST if 2 * sum(map(is_list, present)) >= len(present) > 0 else Kind.TEXT
 
 
 def _whole_values(cells: Sequence[str]) -> list[int] | None:

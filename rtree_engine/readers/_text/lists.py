@@ -77,7 +77,9 @@ def read_catalogue(reading: Reading, count: int) -> Items:
     header, *body = _table(reading)
     cells = [[row.cells[position] for row in body] for position in range(len(header.cells))]
     columns = [
-        Column(i, heading.strip(), Kind.TEXT if None in map(as_integer, cells[i]) else Kind.NUMBER)
+        Column(i, heading.strip(), Kind.TEXT, sample=list(filter(None, cells[i])))
+        if None in map(as_integer, cells[i])
+        else Column(i, heading.strip(), Kind.NUMBER)
         for i, heading in enumerate(header.cells)
     ]
     while columns[1:] and not columns[-1].heading and not any(cells[len(columns) - 1]):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
-from rtree_engine.readers._text.cells import is_missing, is_number
+from rtree_engine.readers._text.cells import is_missing, is_number, tidy
 
 # Spreadsheets group digits with these. Plain spaces group those of telephone numbers.
 _NO_BREAKS = str.maketrans("", "", "\xa0\u202f")
@@ -56,7 +56,7 @@ def plain_number(cell: str, mark: str) -> str:
     if mark == "." and "," not in cell and cell.isascii():
         return cell
     if is_number(cell, mark):
-        return cell.translate(_NO_BREAKS).replace(thousands_mark(mark), "").replace(",", ".")
+        return tidy(cell.translate(_NO_BREAKS)).replace(thousands_mark(mark), "").replace(",", ".")
     return cell.replace(".", ",")
 
 

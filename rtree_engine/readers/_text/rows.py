@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from rtree_engine.readers._options import Reading
-from rtree_engine.readers._text.cells import is_list, is_missing, is_number, split_list
+from rtree_engine.readers._text.cells import is_list, is_missing, is_number, numbers_in, split_list
 from rtree_engine.readers._text.decoding import MAX_LINE, lines
 
 BLANKS = " "  # as a delimiter, any run of spaces and tabs
@@ -105,7 +105,27 @@ def find_delimiter(reading: Reading) -> str:
         if len(sample[0].cells) > 1 and sample[0].cells[0].strip().lower() in ("id", "name"):
             return delimiter  # whatever the names below may contain
         scores[delimiter] = sum(n - words for n, words in counts if n) / len(counts)
-    return max(scores, key=scores.__getitem__, default=",")
+    return _around_vectors(reading, max(scores, key=scores.__getitem__, default=","))
+
+
+def _around_vectors(reading: Reading, inner: str) -> str:
+    """In `7;0.5|1|2`, bars yield most numbers, but cut the first off a vector in one cell."""
+    sample = _sniff(reading, inner)
+    if not sample:
+        return inner
+    found = max(_numbers_and_words(row)[0] for row in sample)
+    top = sample[0]
+    if found and len(top.cells) == len(sample[-1].cells) > 1 and not _numbers_and_words(top)[0]:
+        return inner  # the header agrees
+    for outer in _DELIMITERS:
+        split = [row.cells for row in _sniff(reading, outer) if len(row.cells) > 1]
+        lists = [max(map(numbers_in, cells), key=len) for cells in split] if outer != inner else []
+        if 2 * len(whole := [parts for parts in lists if len(parts) > found]) >= len(sample):
+            if outer != BLANKS:
+                return outer
+            if whole and not all(parts[0].isdigit() for parts in whole):  # as "item 7" ends
+                raise ValueError(f"either blanks or '{inner}' part its columns; see --delimiter")
+    return inner
 
 
 def _sniff(reading: Reading, delimiter: str) -> list[Row]:

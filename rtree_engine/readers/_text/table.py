@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rtree_engine.readers._columns.attributes import Kept
 from rtree_engine.readers._columns.column import Column, Kind
 from rtree_engine.readers._columns.roles import assign_roles
+from rtree_engine.readers._columns.vectors import is_absent
 from rtree_engine.readers._items import (
     Items,
     NoVectorsError,
@@ -27,7 +28,7 @@ from rtree_engine.readers._text.cells import (
     is_padded,
     is_total,
     parse_id,
-    split_list,
+    vector_parts,
 )
 from rtree_engine.readers._text.layout import find_layout, is_comment
 from rtree_engine.readers._text.marks import Marks
@@ -61,11 +62,12 @@ class _Table:
         self._width = max(c.number for c in columns if c.kind is not Kind.PADDING)
         self._margin = min(c.position for c in columns if c.kind is not Kind.PADDING)
         self._full_width = len(columns)
-        self._listed = any(c.kind is Kind.LIST for c in self._roles.vector)
+        self._listed = any(c.kind in (Kind.LIST, Kind.PACKED) for c in self._roles.vector)
         if self._listed and len(self._roles.vector) > 1:
             raise ValueError("--columns takes either one column of lists or columns of numbers")
         self._dim = 0 if self._listed else len(self._roles.vector)
-        mark = "." if self._listed else reading.options.decimal
+        self._bare = self._roles.vector[0].kind is Kind.PACKED
+        mark = "." if self._listed and not self._bare else reading.options.decimal
         self._numbers = NumberParser(mark, delimiter, reading.notes)
         self._row_numbers = array("q")
         self._ids = array("q")
@@ -85,7 +87,8 @@ class _Table:
             for row in source
             if not is_comment(row, self._full_width, self._reading)
         )
-        blocks = iter(lambda: take(checked, _BLOCK_ROWS, _BLOCK_CELLS), [])
+        embedded = filter(self._has_vector, checked)
+        blocks = iter(lambda: take(embedded, _BLOCK_ROWS, _BLOCK_CELLS), [])
         vectors = gather_rows(map(self._convert, blocks))
         ids, names = self._distinct_ids(), self._decoded_names()
         if ids is None and names and _ends_with_totals(vectors, names):
@@ -98,6 +101,13 @@ class _Table:
             kept = Kept(cells, column.declared, needed, column.is_key, marks=marks)
             keep_cells(name, kept, self._padded, self._reading)
         return Items(vectors, ids, names, self._roles.headings)
+
+    def _has_vector(self, row: Row) -> bool:
+        if not all(is_absent(row.cells[column.position]) for column in self._roles.vector):
+            return True
+        first = self._roles.vector[0]
+        self._reading.skip(f"row {row.number}, {first}", row.cells[first.position].strip())
+        return False
 
     def _fitted(self, row: Row) -> Row:
         cells = row.cells
@@ -140,14 +150,10 @@ class _Table:
 
     def _list_parts(self, row: Row) -> list[str]:
         column = self._roles.vector[0]
-        parts = split_list(row.cells[column.position])
-        if not parts:
-            raise self._bad_cell(row, 0, f"{shown(row.cells[column.position])} is not a list")
-        if "..." in row.cells[column.position]:
-            raise ValueError(
-                f"row {row.number}, {column}: the vector was saved with '...' in place of most of "
-                "its values; save it again as a plain list, which tolist() gives, or as Parquet"
-            )
+        try:
+            parts = vector_parts(row.cells[column.position], self._bare)
+        except ValueError as error:
+            raise ValueError(f"row {row.number}, {column}: {error}") from None
         self._dim = self._dim or len(parts)
         if len(parts) != self._dim:
             raise self._bad_cell(row, 0, f"the list has {len(parts)} values, not {self._dim}")
@@ -178,7 +184,7 @@ class _Table:
         if not (column := self._roles.name):
             return None
         return as_names(
-            self._texts[column],
+            ["" if cell == "\\N" and not self._guarded else cell for cell in self._texts[column]],
             self._reading,
             lambda i: f"row {self._row_numbers[i]}, {column}",
             padded=self._padded,

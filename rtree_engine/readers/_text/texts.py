@@ -25,13 +25,10 @@ def as_names(
 ) -> list[str]:
     """`padded` says that the table's numbers have blanks around them, and so may its names."""
     names = _unpadded(cells, padded)
-    if (row := next((i for i, name in enumerate(names) if _is_loose(name, guarded)), -1)) >= 0:
+    loose = (i for i, name in enumerate(names) if is_padded(name))
+    if (row := next((i for i in loose if not (guarded and names[i][0] == "'")), -1)) >= 0:
         reading.notes.append(f"{place(row)}: kept the blanks around the name {shown(names[row])}")
     return settle_code_page(list(map(unguard, names)) if guarded else names, reading, place)
-
-
-def _is_loose(name: str, guarded: bool) -> bool:
-    return is_padded(name) and not (guarded and name.startswith("'"))
 
 
 def keep_cells(name: str, kept: Kept, padded: bool, reading: Reading) -> None:

@@ -23,11 +23,10 @@ from rtree_engine.readers._items import (
 )
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._source import gather_rows
-from rtree_engine.readers._text.cells import distinct_ids, is_number, is_total
+from rtree_engine.readers._text.cells import PLAIN_NUMBER, distinct_ids, is_number, is_total
 from rtree_engine.readers._text.decoding import lines, settle_code_page
 
 _COUNTS = re.compile(r"[ \t]*([0-9]{1,12})[ \t]+([0-9]{1,9})\s*")
-_FLOAT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _LIKE_A_COORDINATE = re.compile(r"[+-]?[0-9]*(\.[0-9]{3,}|\.?[0-9]*[eE][+-][0-9]+)|[+-][0-9.]+")
 _QUOTED = re.compile(r'"(?:[^"]|"")+"')
 _REST_OF_PHRASE = re.compile(rb"[^\0-\x1f]{0,200} ")
@@ -109,7 +108,7 @@ def _lines(reading: Reading) -> Iterator[tuple[int, str]]:
 
 
 def _are_numbers(cells: list[str]) -> bool:
-    return all(map(_FLOAT.fullmatch, cells))
+    return all(map(PLAIN_NUMBER.fullmatch, cells))
 
 
 def _usual_width(sample: list[str]) -> int:
@@ -155,7 +154,7 @@ def _text_entries(reading: Reading) -> Entries:
 
 def _bad_line(number: int, text: str, width: int) -> ValueError:
     cells = text.split()[1:][-width:]
-    odd = next((cell for cell in cells if not _FLOAT.fullmatch(cell)), None)
+    odd = next((cell for cell in cells if not PLAIN_NUMBER.fullmatch(cell)), None)
     reason = f"{shown(odd)} is not a number" if odd else f"it has {len(cells)} numbers"
     return ValueError(f"row {number} ({shown(text)}) is not a word and {width} numbers: {reason}")
 

@@ -4,11 +4,12 @@ import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from rtree_engine.readers._columns.attributes import settle_types
 from rtree_engine.readers._formats import opened, read_items
 from rtree_engine.readers._items import Items
 from rtree_engine.readers._multi.shards import Listing, list_shards, read_listed
 from rtree_engine.readers._options import ReadOptions, Request
+from rtree_engine.readers._read import finished
+from rtree_engine.readers._table_record import Findings, Schema
 
 #: Each guess that was made, and the first file that it was made about.
 Notes = dict[str, str]
@@ -22,21 +23,18 @@ class Part(NamedTuple):
     options: ReadOptions | None
 
     def read(
-        self, dim: int | None, headings: list[str] | None, types: Mapping[str, str]
-    ) -> tuple[Items | None, Notes]:
+        self, dim: int | None, known: Schema, types: Mapping[str, str]
+    ) -> tuple[Items | None, Findings, Notes]:
         """As `read_vectors` would, except that a shard with no rows gives None."""
-        request = Request.of(self.options)._replace(
-            dim=dim, headings=headings, attribute_names=types
-        )
+        request = Request.of(self.options)._replace(dim=dim, known=known, attribute_types=types)
         if self.listing is None:
             with opened(self.label, request) as reading:
                 items, columns = read_items(reading), reading.kept
         elif found := read_listed(self.listing, request):
             items, columns = found
         else:
-            return None, request.told
-        kept = settle_types(columns, len(items.vectors), types, request.tell_of(self.label))
-        return items._with(kept, next(iter(request.name_keys), None)), request.told
+            return None, request.found, request.told
+        return finished(items, columns, request, self.label), request.found, request.told
 
 
 def parts_of(sources: list[str], options: ReadOptions | None) -> tuple[list[Part], Notes]:
