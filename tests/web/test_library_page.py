@@ -159,7 +159,7 @@ def test_the_page_says_what_words_cannot_see_yet_and_what_is_left_out(
     page = visit(serve(gallery, album=album, status=status.copy).url)
     expect(page.locator("#sight")).to_contain_text("420 MB of 1.5 GB")
     type_words(page, "zebra")
-    expect(page.locator("#remark")).to_contain_text("your picks can still find it")
+    expect(page.locator("#remark")).to_contain_text("Nothing fits those words so far")
     status |= {"seen": 50, "download": None, "embedding": True}
     expect(page.locator("#sight")).to_have_text("Words can see 50 of 120 photos so far")
     press(page, "Search again, with 50 more photos")

@@ -139,7 +139,8 @@ def test_words_an_upload_and_advanced_settings(visit, serve, gallery):
     type_words(page, "077")
     at_round(page, 1)
     expect(page.locator("#remark")).to_have_text("1 picture matches.")
-    assert id_of(gallery, "077.png") in ids(page)
+    assert ids(page)[0] == id_of(gallery, "077.png")
+    expect(page.locator("#shown .tile:first-child .badge")).to_have_text("This file name")
     press(page, "Also use my 1 earlier answer")
     at_round(page, 2)
 
@@ -150,6 +151,7 @@ def test_words_an_upload_and_advanced_settings(visit, serve, gallery):
     chooser.set_input_files(picture_path(gallery, int(marked_up)))
     at_round(page, 1)
     expect(tile(page, marked_up).locator(".name")).to_have_text(MARKUP_NAME)
+    expect(tile(page, marked_up).locator(".badge")).to_have_text("Best match")
     expect(page.locator("#chips")).to_contain_text(MARKUP_NAME)
     assert page.title() == "gallery · rtree-engine"
 

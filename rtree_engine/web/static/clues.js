@@ -1,7 +1,7 @@
 // What the user tells the search besides clicks: words, an example, a date and a folder.
 
 import { call } from "./api.js";
-import { collection, isPartlySeen, noun } from "./collection.js";
+import { collection, noun } from "./collection.js";
 import { $, counted, foreground, html, icon } from "./dom.js";
 import { periodText } from "./filters.js";
 import { go, here } from "./journey.js";
@@ -32,16 +32,18 @@ function chips({ view, words, example, filter }) {
   ].filter(Boolean);
 }
 
-export function nothingFits() {
-  if (!collection.sees_words) return "No name, caption, date or camera matches";
-  return `Nothing fits those words${isPartlySeen() ? " so far" : ""}`;
+/** `seen` is how many pictures words could see when they were tried. */
+export function nothingFits(seen) {
+  if (seen < collection.items) return "Nothing fits those words so far";
+  if (collection.sees_words) return "Nothing fits those words";
+  return "No name, caption, date or camera matches";
 }
 
 function remark({ view, words, example, screen }) {
   if (view !== "find" || !screen || !(words || example)) return "";
   if (screen.method && screen.method !== "bayes") return "This method goes by your picks alone.";
   if (!words) return "";
-  if (!screen.matches) return `${nothingFits()}, but your picks can still find it.`;
+  if (!screen.matches) return `${nothingFits(screen.seen)}, but your picks can still find it.`;
   if (collection.sees_words) return "";
   return `${counted(screen.matches, noun())} ${screen.matches === 1 ? "matches" : "match"}.`;
 }

@@ -15,11 +15,6 @@ export function noun() {
   return collection.has_pictures ? "picture" : "item";
 }
 
-/** Whether there are pictures that words will see once the model has reached them. */
-export function isPartlySeen() {
-  return collection.status.seen < collection.items;
-}
-
 const figure = (count) => count.toLocaleString("en");
 
 function summary({ items, status: { indexing, done = 0, total } }) {
@@ -36,7 +31,7 @@ function sight({ items, status: { download, seen } }) {
     const amount = total ? `: ${bytesText(done)} of ${bytesText(total)}` : "";
     return [`Downloading the model that lets words see your photos${amount}`, done / total];
   }
-  if (!isPartlySeen()) return [];
+  if (seen === undefined || seen >= items) return [];
   return [`Words can see ${figure(seen)} of ${counted(items, "photo")} so far`, seen / items];
 }
 

@@ -5,7 +5,7 @@
 
 import { call } from "./api.js";
 import { nothingFits } from "./clues.js";
-import { noun } from "./collection.js";
+import { collection, noun } from "./collection.js";
 import { counted } from "./dom.js";
 import { exampleField } from "./rounds.js";
 import { dateText, nameOf } from "./tiles.js";
@@ -25,7 +25,7 @@ function gallery({ words, filter }) {
   };
   return {
     title: words ? "Best matches" : "Gallery",
-    empty: words ? nothingFits() : "No pictures to show",
+    empty: words ? nothingFits(collection.status.seen) : "No pictures to show",
     locate: async (id) => (await ask({ locate: id, k: 1 })).position,
     async load(offset, k) {
       const { total, results, months } = await ask({ offset, k });
