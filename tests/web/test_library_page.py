@@ -112,10 +112,11 @@ def test_a_jump_a_reload_and_a_bookmark_keep_the_place_in_the_gallery(visit, ser
     page.go_forward()
     expect(last_of_july).to_be_in_viewport(ratio=1)
 
-    page.evaluate("scrollBy(0, 170)")
+    at_july = page.evaluate("() => (scrollBy(0, 260), location.href)")
+    expect(page).not_to_have_url(at_july)
     box = last_of_july.bounding_box()
     page.reload()
-    expect(page.locator("#entries .tile").last).to_be_visible()
+    expect(tile(page, page.evaluate("history.state.spot.id"))).to_be_in_viewport()
     assert last_of_july.bounding_box() == pytest.approx(box, abs=1)
 
     bookmark, first_in_sight = page.url, page.evaluate("history.state.spot.id")

@@ -233,7 +233,7 @@ export function prepareLists() {
     clearTimeout(settling);
     settling = setTimeout(noteSpot, SETTLE_MS);
   });
-  // Any of these may lead elsewhere before a scroll has settled.
-  for (const event of ["click", "keydown", "beforeunload"]) addEventListener(event, noteSpot, true);
+  // Either may lead elsewhere before a scroll has settled.
+  for (const event of ["click", "keydown"]) addEventListener(event, noteSpot, true);
   addEventListener("resize", alignFirstRow);
 }
