@@ -85,7 +85,7 @@ class Catalogue:
         """Copies share a match, since only one of them gets a tile."""
         if not words:
             return Matches({}, [], [])
-        prior, fitting, named = find_matches(self.index, words, needs_model=False)
+        prior, fitting, named = find_matches(self.index, words, lenient=True)
         copies, groups = self.album.all_copies(), defaultdict(list)
         for id, look in zip(copies.ids.tolist(), copies.looks.tolist(), strict=True):
             groups[look].append(id)

@@ -4,10 +4,12 @@ import numpy as np
 
 from rtree_engine import Index
 from rtree_engine.pictures import describe, feature_groups, match_words
+from rtree_engine.pictures._indexing import workers
+from rtree_engine.pictures._library import home
 from rtree_engine.pictures._library.library import Library, Options
 from rtree_engine.pictures._models.model import load
 from tests.pictures import toy_models as toy
-from tests.pictures.samples import write
+from tests.pictures.samples import run_in_process, write
 
 
 def test_a_model_from_build_to_words_and_through_a_move(cli, tmp_path):
@@ -41,6 +43,24 @@ def test_a_library_keeps_its_index_when_its_model_moves(tmp_path, monkeypatch):
     options = Options(model=str(shutil.move(tmp_path / "toy", tmp_path / "moved")))
     with Library([photos], options, print) as library:
         assert library.index.names(list(match_words(library.index, "green"))) == ["2.png"]
+
+
+def test_upgrade_lets_knn_read_words(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "run", run_in_process)
+    monkeypatch.setattr(home, "user_folders", lambda: (tmp_path / "data", tmp_path / "cache"))
+    photos = write(tmp_path / "photos", "1.png", "2.png", "3.png", "old/4.png")
+    shutil.copy(photos / "2.png", photos / "5.png")
+    cli.json("build", "photos", "index")
+    assert "'upgrade'" in cli.failure("knn", "index", "--text", "red")
+    assert "hub did not give it" in cli.failure("upgrade", "index")
+    assert cli.json("upgrade", "index", "--model", toy.siglip(tmp_path / "toy"))["items"] == 5
+
+    def nearest(*arguments):
+        return cli.json("knn", "index", "--text", *arguments)["results"][0]["names"]
+
+    assert nearest("green", "-k", 2) == ["2.png", "5.png"]
+    assert nearest("red", "-k", 1, "--where", "folder = 'old'") == ["old/4.png"]
+    assert nearest("red", "--where", "folder = 'none'") == []
 
 
 def test_learned_pictures_with_captions_but_no_text_encoder(cli, tmp_path):

@@ -31,6 +31,7 @@ from rtree_engine.pictures._models import lite0, siglip
 from rtree_engine.pictures._models.model import DEFAULT_MODEL, Model, load
 from rtree_engine.pictures._store.embeddings import Embeddings
 from rtree_engine.pictures._text.seeing import vector_of
+from rtree_engine.pictures._text.words import find_matches
 from tests.fixtures import contents
 from tests.pictures import toy_models as toy
 from tests.pictures.samples import names_of, stripes, write
@@ -91,9 +92,21 @@ def test_one_picture_is_enough_and_text_is_loaded_only_for_words(tmp_path, model
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(siglip.Siglip, "text", None)
         index = build_from_folder(write(tmp_path / "one", "1.png"), tmp_path / "i", model=model)
-        assert list(match_words(index, "1.png")) == [0]
+        assert (list(match_words(index, "1.png")), match_words(index, "IMG_2")) == ([0], {})
     with index:
         assert (seen_as(index, "red"), seen_as(index, "blue")) == (["1.png"], [])
+
+
+def test_the_page_makes_do_with_a_poor_fit_or_a_lost_model(photos, tmp_path):
+    model = toy.siglip(tmp_path / "doubtful", bias=-24.0)
+    with build_from_folder(photos, tmp_path / "index", model=model) as index:
+        found = find_matches(index, "green", lenient=True)
+        assert (list(found.prior), found.fitting, match_words(index, "green")) == ([1], [], {})
+        shutil.rmtree(model)
+        load.cache_clear()
+        assert find_matches(index, "trip", lenient=True).fitting == [2, 3]
+        with pytest.raises(ValueError, match="no longer in"):
+            match_words(index, "trip")
 
 
 @pytest.mark.parametrize("dtype", ["float16", "bfloat16"])

@@ -38,7 +38,7 @@ def test_what_was_fetched_works_offline(hub, tmp_path, monkeypatch, layout):
     monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
     assert Model.named(NAME) == online
     assert hf_hub_download(NAME, hub.sent[0][0]).startswith(online.folder)
-    with pytest.raises(OSError, match=r"someone/else is not a folder.*(?i:offline)"):
+    with pytest.raises(OSError, match=r"someone/else is neither a folder.*(?i:offline)"):
         Model.named("someone/else")
 
 
@@ -59,7 +59,7 @@ def test_a_download_is_announced_followed_and_resumed(hub, remote):
     assert heard[0].startswith("Downloading someone/toy (1 MB) to ")
     assert (heard[1], heard[-1]) == ((0, size), (1000, size))
     hub.is_down = True
-    with pytest.raises(OSError, match="not a model that the Hugging Face hub or its cache"):
+    with pytest.raises(OSError, match="neither a folder nor in the cache"):
         Model.named(NAME)
     hub.allowance, hub.is_down, hub.sent = size - 1000, False, []
     assert Model.named(NAME, listener).identity == Model.named(remote).identity

@@ -6,6 +6,8 @@ import pytest
 from rtree_engine import Index
 from rtree_engine.pictures import add_from_folder, match_words
 from rtree_engine.pictures._store.word_store import dump_words, load_words, store_words
+from rtree_engine.pictures._text.seeing import by_odds
+from rtree_engine.pictures._text.words import find_matches
 from rtree_engine.search import TargetSearch
 from tests.pictures.samples import write
 
@@ -116,3 +118,45 @@ def test_right_words_lead_at_once_and_wrong_ones_lose_no_target(tmp_path):
                         gaps = np.linalg.norm(vectors[search.choices] - vectors[target], axis=1)
                         search.pick(search.choices[gaps.argmin()])
                 assert target in search.shown
+
+
+CAMERA_NAMES = [*(f"2019/IMG_{n:04}.jpg" for n in range(20)), "Zoo/IMG_0017.JPG", "Zoo/My dog.png"]
+
+
+@pytest.mark.parametrize(
+    ("words", "fitting", "named"),
+    [
+        ("IMG_0017.jpg", [17, 20], [17, 20]),
+        ("zoo/img_0017.jpg", [20], [20]),
+        ("/home/me/Pictures/2019/IMG_0017.jpg", [17], [17]),
+        (" My dog.png", [21], [21]),
+        ("IMG_0003", [3], [3]),
+        ("my dog", [21], [21]),
+        ("img 0003", [3], []),
+        ("IMG_0003.jpg IMG_0005.jpg", [3, 5], []),
+        ("0003.jpg", [3], []),
+        ("IMG_9999.jpg", [], []),
+        ("IMG 9999", [], []),
+        ("zoo img", [20], []),
+        ("zoo walrus", [20, 21], []),
+    ],
+)
+def test_the_common_parts_of_file_names_list_nothing(tmp_path, words, fitting, named):
+    with indexed(tmp_path / "i", CAMERA_NAMES) as index:
+        found = find_matches(index, words)
+    assert (found.fitting, found.named, list(found.prior)[: len(named)]) == (fitting, named, named)
+
+
+@pytest.mark.parametrize(
+    ("best", "ordinary", "fits"),
+    [
+        ([-2, -6, -8], -14, [True, True, False]),
+        ([-6, -8], -14, [True, False]),  # stands out
+        ([-2, -2], -2, [True, True]),  # a collection of one subject
+        ([-8, -9], -16, [False, False]),  # the best of a bad lot
+        ([-6, -6.5], -9, [False, False]),  # nonsense
+    ],
+)
+def test_a_models_odds_say_what_fits(best, ordinary, fits):
+    found = by_odds(np.arange(len(best)), np.array(best, float), np.array([ordinary], float))
+    assert found.fits.tolist() == fits and (found.evidence > 0).all()

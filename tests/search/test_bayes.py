@@ -72,6 +72,12 @@ def test_a_prior_speeds_the_search_and_rules_nothing_out(index):
         assert find(search, index, 1000) < 10
 
 
+def test_the_likeliest_items_lead_the_first_screen(index):
+    with TargetSearch(index, k=8, seed=0, prior={id: 1 + id / 100 for id in range(20)}) as search:
+        assert search.shown[:4].tolist() == [19, 18, 17, 16]
+        assert len(set(search.shown)) == 8
+
+
 def test_memory_does_not_grow_with_the_rounds(build):
     index = build(cloud(50_000, 16))
     index.get(index.select())  # fills the pool

@@ -33,6 +33,24 @@ def test_an_example_brings_its_like_first(connect, trips):
         assert "50" in ids(start(client, k=4, **example)["shown"])
 
 
+def test_the_best_match_comes_first_and_is_marked(connect, trips):
+    client = connect(trips)
+
+    def marks(items):
+        return [(at, item["name"], item["best"]) for at, item in enumerate(items) if "best" in item]
+
+    upload = client.post("api/uploads", content=picture_path(trips, 10).read_bytes()).json()
+    for clue, name, why in [
+        ({"upload": upload["token"], "words": "zürich"}, "2019/Rome/10.jpg", "example"),
+        ({"id": id_of(trips, "2019/Rome/06.jpg")}, "backup/again.jpg", "example"),
+        ({"words": "35.JPG", "kind": "category"}, "2019/Rome/35.jpg", "name"),
+        ({"words": "copy.jpg", "distinct": True}, "2019/Rome/05.jpg", "name"),
+    ]:
+        assert marks(start(client, k=6, columns=3, **clue)["shown"]) == [(0, name, why)]
+    listed = client.get("api/gallery?words=35.jpg").json()
+    assert (listed["total"], marks(listed["results"])) == (1, [(0, "2019/Rome/35.jpg", "name")])
+
+
 def test_an_upload_is_described_again_after_a_refit(connect, plain, monkeypatch):
     monkeypatch.setattr(_uploads, "describe", lambda index, _: index.get([0])[0])
     client = connect(plain)

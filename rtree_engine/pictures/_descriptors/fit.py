@@ -18,8 +18,10 @@ CONTENT_DIMENSIONS = 64  # more, for the built-in network or a reduced model
 LEAST_DIMENSIONS = 32  # in all, for an index that is moved to a reduced model
 APPEARANCE_BESIDE_LITE0 = 0.8  # its spread, as a share of the spread of content
 APPEARANCE_BESIDE_MODEL = 0.5  # less, since users bring models that see more
-APPEARANCE_BESIDE_REDUCED = 0.7
-LEAST_REDUCED_SPREAD = 0.25  # so that the noise among a few like pictures is not enlarged
+APPEARANCE_BESIDE_REDUCED = 0.6
+TEXTURE_BESIDE_REDUCED = 0.6  # of its usual part in appearance: the model sees texture itself
+EMPHASIS = 0.15  # a component is scaled by its variance to this power, so broad kinds count most
+LEAST_REDUCED_SPREAD = 0.15  # so that the noise among a few like pictures is not enlarged
 TYPICAL_MODEL_SPREAD, ITS_PICTURES = 0.7, 8  # a guess, and how many pictures it counts as
 SAMPLE_SIZE = 5000  # the most pictures that are fitted to
 LEAST_SAMPLE, LEAST_REFERENCES = 256, 32
@@ -96,15 +98,22 @@ def fit_reduced(
         mean[:] = seen.mean(axis=0)
         seen -= mean
         with one_thread():
-            axes = np.linalg.eigh(seen.T @ seen).eigenvectors[:, ::-1][:, :dims]
+            variances, axes = np.linalg.eigh(seen.T @ seen)
+        shares = variances / max(variances[-1], 1e-9) + 1e-3  # later pictures need every axis
+        axes = (axes * shares**EMPHASIS)[:, ::-1][:, :dims]
         matrix[:, : axes.shape[1]] = axes / max(spread(seen @ axes), LEAST_REDUCED_SPREAD)
     first = Projection(Group(CONTENT, (encoder.name,), dims, 1.0), mean, matrix.astype(np.float64))
+    parts = [scaled(p, TEXTURE_BESIDE_REDUCED) if p.group.name == "texture" else p for p in parts]
     return Transform([first, *with_spread(parts, APPEARANCE_BESIDE_REDUCED)], encoder)
 
 
 def with_spread(parts: list[Projection], wanted: float) -> list[Projection]:
     factor = wanted / math.hypot(*(part.group.radius for part in parts))
-    return [p._replace(group=p.group._replace(radius=factor * p.group.radius)) for p in parts]
+    return [scaled(part, factor) for part in parts]
+
+
+def scaled(part: Projection, factor: float) -> Projection:
+    return part._replace(group=part.group._replace(radius=factor * part.group.radius))
 
 
 def one_thread() -> AbstractContextManager[object]:

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 
 from rtree_engine.index import Index
-from rtree_engine.pictures._models.hub import Listener, cached
+from rtree_engine.pictures._models.hub import Listener, cached, reason_of
 from rtree_engine.pictures._models.model import Model
 from rtree_engine.pictures._models.record import MODEL_KEY, dump_model, load_model, wanted_model
 
@@ -42,8 +42,11 @@ class Fetch:
             try:
                 self.found, self.problem = find(), None
             except (OSError, ValueError, ImportError) as error:
+                reason = str(error)
+                if isinstance(error, OSError) and isinstance(error.__cause__, Exception):
+                    reason = f"the model could not be downloaded ({reason_of(error.__cause__)})"
                 self.problem = (
-                    f"Words cannot see the pictures yet: {error}. Names, dates and clicks work "
+                    f"Words cannot see the pictures yet: {reason}. Names, dates and clicks work "
                     "meanwhile, and the model will be tried again."
                 )
                 self.tell(self.problem)

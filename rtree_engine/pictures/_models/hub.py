@@ -86,8 +86,8 @@ def download(name: str, revision: str, listener: Listener | None) -> Path:
         if folder:
             return folder
         raise OSError(
-            f"{name} is not a folder, and not a model that the Hugging Face hub or its cache "
-            f"can give ({reason_of(error)})"
+            f"{name} is neither a folder nor in the cache, and the Hugging Face hub did not give "
+            f"it ({reason_of(error)})"
         ) from error
     layout = layout_of(names, name)
     # The picture encoder comes last, so a download that stops is never taken for a model.

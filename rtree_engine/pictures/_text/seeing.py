@@ -84,8 +84,7 @@ def by_deviation(ids: Ids, best: Numbers, ordinary: Numbers) -> Sightings:
 
 
 def by_odds(ids: Ids, best: Numbers, ordinary: Numbers) -> Sightings:
-    if best[0] < min(CLEAR, max(PLAUSIBLE, ordinary.mean() + ABOVE_ORDINARY)):
-        return NOTHING
+    any_fits = best[0] >= min(CLEAR, max(PLAUSIBLE, ordinary.mean() + ABOVE_ORDINARY))
     evidence = ODDS_POWER * (best - min(ordinary.mean(), ORDINARY_AT_MOST))
     above = evidence > 0
-    return Sightings(ids[above], evidence[above], best[above] >= PLAUSIBLE)
+    return Sightings(ids[above], evidence[above], any_fits & (best[above] >= PLAUSIBLE))

@@ -30,7 +30,7 @@ FILLERS = {"a", "an", "and", "at", "by", "for", "from", "in", "my", "of", "on", 
 
 
 # As cameras and programs name files. All the parts of such a word must match, or "jpg" would do.
-FILE_LIKE = re.compile(r"\w_|_\w|\w\.[a-z][a-z\d]{1,3}$|[a-z]-?\d|\d-?[a-z]", re.IGNORECASE)
+FILE_LIKE = re.compile(r"[a-z]-?\d{4}|_\d|\w\.[a-z][a-z\d]{1,3}$", re.IGNORECASE)
 
 
 class Written(NamedTuple):
@@ -65,8 +65,10 @@ def match_words(index: Index | Session, words: str) -> dict[int, float]:
     return find_matches(index, words).prior
 
 
-def find_matches(index: Index | Session, words: str, *, needs_model: bool = True) -> Matches:
-    """Unless it `needs_model`, a model that has gone leaves names and captions to match."""
+def find_matches(index: Index | Session, words: str, *, lenient: bool = False) -> Matches:
+    """If `lenient`, words that fit nothing still favour the nearest pictures, and a model that
+    has gone leaves names and captions to match.
+    """
     check_words(words)
     with index.session() if isinstance(index, Index) else nullcontext(index) as session:
         written = WRITTEN.get(index)
@@ -77,13 +79,15 @@ def find_matches(index: Index | Session, words: str, *, needs_model: bool = True
             evidence, fits = np.zeros(len(named)), np.zeros(len(named), bool)
         else:
             evidence, fits = evidence_of_writing(written, words)
-            model = load_model(session) if len(named) and words.strip() else None
-            if model and model.reads_text and (needs_model or model.place()):
+            describes = len(written.ids) and not all(map(FILE_LIKE.search, words.split()))
+            model = load_model(session) if describes else None
+            if model and model.reads_text and (not lenient or model.place()):
                 ids, keys = written.embedded if model.reduced else (written.ids, written.ids)
                 seen = sightings(session, model, words, ids, keys)
-                places = np.searchsorted(written.ids, seen.ids)
-                evidence[places] += seen.evidence
-                fits[places] |= seen.fits
+                if seen.fits.any() or (lenient and not fits.any()):
+                    places = np.searchsorted(written.ids, seen.ids)
+                    evidence[places] += seen.evidence
+                    fits[places] |= seen.fits
     if named.any():
         evidence[named] = evidence.max() + math.log(TRUST * len(named))
     if (strongest := evidence.max(initial=0)) > math.log(MAX_WEIGHT):
@@ -136,9 +140,9 @@ def files_named(written: Written, words: str) -> tuple[Flags, bool]:
 
 
 def evidence_of_writing(written: Written, words: str) -> tuple[Numbers, Flags]:
-    """Each item's log weight, and whether it fits: by all the words if any item does, else by one.
+    """Each item's log weight, and whether it fits. A word counts for more the fewer it matches.
 
-    A word counts for more the fewer items it matches.
+    The items that have all the words fit. If there are none, those fit that have an uncommon one.
     """
     terms: list[tuple[str, ...]] = []
     for token in words.split():
@@ -146,8 +150,10 @@ def evidence_of_writing(written: Written, words: str) -> tuple[Numbers, Flags]:
         terms += [tuple(parts)] if FILE_LIKE.search(token) and parts else zip(parts)
     terms = list(dict.fromkeys(terms))
     evidence, complete = np.zeros(len(written.ids)), np.full(len(written.ids), bool(terms))
+    partial = np.zeros(len(written.ids), bool)
     for term in [term for term in terms if " ".join(term) not in FILLERS] or terms:
         fits = np.min([written.texts.match(word) for word in term], axis=0)
         evidence += np.log1p(TRUST * len(fits) * fits / max(fits.sum(), 1))
         complete &= fits > 0
-    return evidence, complete if complete.any() else evidence > 0
+        partial |= (fits > 0) & (2 * np.count_nonzero(fits) <= len(fits))
+    return evidence, complete if complete.any() else partial
