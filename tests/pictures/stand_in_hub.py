@@ -5,9 +5,14 @@ import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from huggingface_hub import constants
+from huggingface_hub import constants, file_download, hf_hub_url, utils
 
 LARGE = (".safetensors", ".onnx")
+
+
+def forget_sessions():
+    """Older clients decide whether they are offline when they make a session."""
+    getattr(utils, "reset_sessions", lambda: None)()
 
 
 class Hub(ThreadingHTTPServer):
@@ -23,11 +28,18 @@ class Hub(ThreadingHTTPServer):
         monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
         monkeypatch.setattr(constants, "HF_HUB_CACHE", str(cache))
         monkeypatch.setattr(constants, "ENDPOINT", address)
-        monkeypatch.setattr(constants, "HUGGINGFACE_CO_URL_TEMPLATE", template)
+        for module in (constants, file_download):  # older clients keep a copy
+            monkeypatch.setattr(module, "HUGGINGFACE_CO_URL_TEMPLATE", template, raising=False)
+        assert hf_hub_url("a/b", "c").startswith(address), "requests would reach the real hub"
         monkeypatch.setattr("huggingface_hub.hf_api.api.endpoint", address)
         monkeypatch.setattr(constants, "HF_HUB_DISABLE_IMPLICIT_TOKEN", True)
         monkeypatch.setattr(constants, "HF_HUB_DISABLE_TELEMETRY", True)
+        forget_sessions()
         threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
+
+    def shutdown(self):
+        super().shutdown()
+        forget_sessions()
 
     def publish(self, folder):
         commit = f"{len(self.commits) + 1:040x}"

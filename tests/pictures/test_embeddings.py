@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from safetensors.numpy import load_file, save_file
 
-from rtree_engine import Index
+from rtree_engine import CorruptIndexError, Index
 from rtree_engine.pictures import (
     add_from_folder,
     build_from_folder,
@@ -142,7 +142,7 @@ def opened(folder, told=None, **options):
 
 def catch_up(library):
     library.sync()
-    library.fetch.idle.wait()
+    library.slow.fetch.idle.wait()
     library.embed()
     assert library.index.check() == []
     return library.status()
@@ -162,7 +162,7 @@ def test_a_library_is_useful_at_once_and_words_see_more_as_the_model_works(hub, 
             found = sum(len(match_words(index, colour)) for colour in ("red", "green", "blue"))
             steps.append((library.status()["seen"], found, content_of(index).any()))
 
-        library.fetch.idle.wait()
+        library.slow.fetch.idle.wait()
         library.embed(note)
         assert steps == [(n, n, False) for n in range(5)]
         assert told[0].startswith(f"Downloading {DEFAULT_MODEL}")
@@ -216,6 +216,18 @@ def test_a_failure_between_the_two_commits_is_made_good(photos, model, looked, m
             assert "no space left" in library.status()["problem"]
             assert catch_up(library)["seen"] == len(looked) == 5 + number
             assert content_of(library.index).any(axis=1).all()
+
+
+def test_damaged_embeddings_are_named_and_can_be_made_again(photos, model):
+    with opened(photos, model=str(model)) as library:
+        catch_up(library)
+        (folder,) = library.index.path.glob("embeddings-*")
+        (folder / "data.mdb").write_bytes(b"spoilt" * 5000)
+        with pytest.raises(CorruptIndexError, match=f"delete {folder}, and 'open'") as raised:
+            catch_up(library)
+        assert str(raised.value).count("delete") == 1
+        shutil.rmtree(folder)
+        assert catch_up(library)["seen"] == 4
 
 
 def test_without_the_hub_a_library_says_why_and_takes_up_the_model_later(hub, photos, model):

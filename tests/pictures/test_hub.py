@@ -3,8 +3,10 @@
 import shutil
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from huggingface_hub import constants, hf_hub_download
+from safetensors.numpy import load_file, save_file
 
 from rtree_engine.pictures import build_from_folder, link_model, match_words
 from rtree_engine.pictures._models import network
@@ -12,13 +14,16 @@ from rtree_engine.pictures._models.hub import Listener
 from rtree_engine.pictures._models.model import Model, load
 from rtree_engine.pictures._models.record import load_model
 from tests.pictures import toy_models as toy
+from tests.pictures.stand_in_hub import forget_sessions
 
 NAME, WEIGHTS = "someone/toy", "model.safetensors"
+PART = 2**16
 
 
 @pytest.fixture
 def remote(hub, tmp_path):
     hub.publish(folder := toy.siglip(tmp_path / "remote"))
+    save_file(load_file(folder / WEIGHTS) | {"ballast": np.zeros(PART)}, folder / WEIGHTS)
     return folder
 
 
@@ -36,6 +41,7 @@ def test_what_was_fetched_works_offline(hub, tmp_path, monkeypatch, layout):
     (tmp_path / "remote" / "README.md").write_text("never fetched")
     online = Model.named(NAME)
     monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
+    forget_sessions()
     assert Model.named(NAME) == online
     assert hf_hub_download(NAME, hub.sent[0][0]).startswith(online.folder)
     with pytest.raises(OSError, match=r"someone/else is neither a folder.*(?i:offline)"):
@@ -53,21 +59,21 @@ def test_linked_weights_are_handed_to_the_runtime(hub, tmp_path):
 def test_a_download_is_announced_followed_and_resumed(hub, remote):
     heard, size = [], (remote / WEIGHTS).stat().st_size
     listener = Listener(heard.append, lambda *counts: heard.append(counts))
-    hub.allowance = 1000
+    hub.allowance = PART
     with pytest.raises(OSError, match="someone/toy could not be downloaded"):
         Model.named(NAME, listener)
     assert heard[0].startswith("Downloading someone/toy (1 MB) to ")
-    assert (heard[1], heard[-1]) == ((0, size), (1000, size))
+    assert (heard[1], heard[-1]) == ((0, size), (PART, size))
     hub.is_down = True
     with pytest.raises(OSError, match="neither a folder nor in the cache"):
         Model.named(NAME)
-    hub.allowance, hub.is_down, hub.sent = size - 1000, False, []
+    hub.allowance, hub.is_down, hub.sent = size - PART, False, []
     assert Model.named(NAME, listener).identity == Model.named(remote).identity
-    assert ((WEIGHTS, 1000) in hub.sent, heard[-1]) == (True, (size, size))
+    assert ((WEIGHTS, PART) in hub.sent, heard[-1]) == (True, (size, size))
 
 
 def test_a_mirror_that_neither_lists_nor_resumes_will_do(hub, remote):
-    hub.lists, hub.resumes, hub.allowance = False, False, 1000
+    hub.lists, hub.resumes, hub.allowance = False, False, PART
     with pytest.raises(OSError, match="could not be downloaded"):
         Model.named(NAME)
     hub.allowance = 10**9

@@ -66,6 +66,14 @@ class Fetch:
     def progress(self, done: int, total: int) -> None:
         self.bytes = done, total
 
+    def is_done(self) -> bool:
+        return self.idle.is_set() and self.problem is None
+
+    def close(self) -> None:
+        """A download is abandoned. Trying the model is not: ONNX Runtime may abort at exit."""
+        if not self.idle.is_set() and (name := wanted_model(self.index)) and cached(name):
+            self.idle.wait()
+
     def is_likely(self) -> bool:
         """Whether the model is here, or seems to be on its way."""
         self.answered.wait(HUB_SECONDS)

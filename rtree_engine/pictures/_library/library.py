@@ -1,6 +1,5 @@
 """A photo library: an index of some folders, in the user's own place, that keeps up with them."""
 
-import fcntl
 import math
 import os
 import struct
@@ -17,8 +16,6 @@ from rtree_engine.pictures._browse.album import Album
 from rtree_engine.pictures._browse.left_out import LeftOut
 from rtree_engine.pictures._descriptors.catalogue import MIXES, Mix
 from rtree_engine.pictures._indexing.reading import Reading
-from rtree_engine.pictures._library.embed import Embedding
-from rtree_engine.pictures._library.fetch import Fetch
 from rtree_engine.pictures._library.home import (
     Options,
     hint_for,
@@ -27,22 +24,21 @@ from rtree_engine.pictures._library.home import (
     stock_of,
     with_advice,
 )
-from rtree_engine.pictures._library.refit import ForgottenError
+from rtree_engine.pictures._library.locks import lock_file, try_to_lock
 from rtree_engine.pictures._library.refresh import refresh
+from rtree_engine.pictures._library.slow_pass import SlowPass
 from rtree_engine.pictures._library.sync import OvertakenError, Sync
 from rtree_engine.pictures._library.upgrade import Bars
 from rtree_engine.pictures._models import lite0
-from rtree_engine.pictures._models.model import Model, load
-from rtree_engine.pictures._models.record import load_model, wanted_model
+from rtree_engine.pictures._models.record import wanted_model
 from rtree_engine.pictures._source import os_reason
-from rtree_engine.pictures._store.embeddings import Embeddings, item_keys
+from rtree_engine.pictures._store.embeddings import DamagedEmbeddingsError
 
 TURN_FILE = "indexing.lock"  # locked by the process that is indexing, and holds its PROGRESS
 PROGRESS = struct.Struct("<qq")
 SKIPS_NAMED = 20  # for each reason
 REST_SECONDS = 60.0
 REST_RATIO = 30  # at least, of the rest to the walk before it
-EMBEDDING_FILE = "embedding.lock"  # locked by the process whose model is looking at the pictures
 
 
 class Library:
@@ -60,10 +56,7 @@ class Library:
         self.index, self.mix = open_index(self.roots, options)
         self.stock = stock_of(self.index, options)
         self.album = Album(self.index, self.stock.thumbnails)
-        self.fetch = Fetch(self.index, self.say)
-        self.slow_reading = Reading(options.workers, None, self.skip)
-        self.seen: int | None = None  # the pictures that words can see, if they are to see any
-        self.embedding, self.may_adopt = False, True
+        self.slow = SlowPass(self.stock, Reading(options.workers, None, self.skip), self.say)
         self.indexing, self.recollected = True, False
         self.counts: tuple[int, int | None] = (0, None)
         self.problems: list[str] = []
@@ -75,11 +68,12 @@ class Library:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.slow.fetch.close()
         self.stock.close()
         self.index.close()
 
     def status(self) -> dict[str, object]:
-        (done, total), fetched = self.counts, self.fetch.bytes
+        done, total = self.counts
         return {
             "name": self.name,
             "indexing": self.indexing,
@@ -87,11 +81,9 @@ class Library:
             "total": total,
             "skipped": len(self.album.left_out),
             "videos": self.album.left_out.videos,
-            "seen": None if self.seen is None else min(self.seen, len(self.index)),
-            "embedding": self.embedding or None,
-            "download": fetched and {"done": fetched[0], "total": fetched[1]},
+            **self.slow.status(),
             "hint": hint_for(self.index, self.options),
-            "problem": " ".join(filter(None, [*self.problems, self.fetch.problem])) or None,
+            "problem": " ".join(filter(None, [*self.problems, self.slow.problem])) or None,
         }
 
     def keep_up(self, bars: Bars) -> NoReturn:
@@ -99,8 +91,8 @@ class Library:
         while True:
             until = time.monotonic() + max(REST_SECONDS, REST_RATIO * self.walk_seconds)
             with bars("downloading the model") as progress:
-                while not self.fetch.idle.wait(0.2) and time.monotonic() < until:
-                    if fetched := self.fetch.bytes:
+                while not self.slow.fetch.idle.wait(0.2) and time.monotonic() < until:
+                    if fetched := self.slow.fetch.bytes:
                         progress(*fetched)
             with bars("looking at pictures") as progress:
                 self.embed(progress, until)
@@ -109,56 +101,12 @@ class Library:
 
     def embed(self, progress: Progress | None = None, until: float = math.inf) -> None:
         """Let the model look at the pictures that it has not seen, until that monotonic time."""
-
-        def count(seen: int, total: int) -> None:
-            self.embedding, self.seen = True, seen
-            if progress:
-                progress(seen, total)
-
-        unfinished = False
-        with self.going_on(), self.lock_file(EMBEDDING_FILE) as lock:
-            self.fetch.collect()
-            model = load_model(self.index)
-            if model and model.reduced and len(self.index) and try_to_lock(lock):
-                try:
-                    unfinished = not self.embed_with(model, count, until)
-                except ValueError as error:  # the model's files have gone, or changed
-                    if not self.fetch.problem and self.fetch.idle.is_set():
-                        self.report([*self.problems, f"Words cannot see the pictures: {error}."])
-        self.embedding = unfinished
-        self.count_seen()
-
-    def embed_with(self, model: Model, progress: Progress, until: float) -> bool:
-        """Returns whether it has finished."""
-        load(model)
-        while True:
-            with suppress(OvertakenError):
-                sync = Sync(self.stock, [], self.slow_reading)
-                embedding = Embedding(sync, model, self.slow_reading, progress)
-                before = embedding.seen
-                if not embedding.run(until):
-                    return False
-                if (self.may_adopt or embedding.seen > before) and embedding.is_due():
-                    try:
-                        embedding.adopt()
-                    except ForgottenError:
-                        self.may_adopt = False
-                if self.embedding:
-                    self.say(
-                        f"words can see {embedding.seen:,} of the {len(self.index):,} pictures"
-                    )
-                return True
-
-    def count_seen(self) -> None:
-        if (model := load_model(self.index)) and model.reduced:
-            _, keys = item_keys(self.index)
-            self.seen = int(Embeddings(self.index.path, model).holds(keys).sum())
-        elif wanted_model(self.index):
-            self.seen = 0
+        with self.going_on():
+            self.slow.run(progress, until)
 
     def first_mix(self) -> Mix:
         """While the model cannot be had, the built-in network does what it can."""
-        if wanted_model(self.index) and lite0.is_installed() and not self.fetch.is_likely():
+        if wanted_model(self.index) and lite0.is_installed() and not self.slow.fetch.is_likely():
             return MIXES["learned"]
         return self.mix
 
@@ -169,15 +117,17 @@ class Library:
             yield
         except OSError as error:
             self.report([f"Indexing has stopped, and will be tried again: {os_reason(error)}."])
+        except DamagedEmbeddingsError:
+            raise
         except CorruptIndexError as error:
             raise with_advice(error, self.index.path) from error
 
     def sync(self, progress: Progress | None = None) -> None:
         """Catch up with the folders, by names, dates and appearance. `embed` does the rest."""
-        self.fetch.start()
+        self.slow.fetch.start()
         try:
             with self.going_on(), self.turn() as turn:
-                self.count_seen()
+                self.slow.count_seen()
 
                 def count(done: int, total: int) -> None:
                     self.indexing, self.counts = True, (done, total)
@@ -230,21 +180,13 @@ class Library:
     @contextmanager
     def turn(self) -> Iterator[int]:
         """Wait for any other process that is indexing this library, and follow its progress."""
-        with self.lock_file(TURN_FILE) as file:
+        with lock_file(self.index.path / TURN_FILE) as file:
             while not try_to_lock(file):
                 if len(counts := os.pread(file, PROGRESS.size, 0)) == PROGRESS.size:
                     self.indexing, self.counts = True, PROGRESS.unpack(counts)
                 time.sleep(0.2)
             os.ftruncate(file, 0)
             yield file
-
-    @contextmanager
-    def lock_file(self, name: str) -> Iterator[int]:
-        file = os.open(self.index.path / name, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            yield file
-        finally:
-            os.close(file)
 
     def skip(self, name: str, reason: str) -> None:
         """A NAS may have a system folder in every folder, and the link would scroll away."""
@@ -263,11 +205,3 @@ class Library:
         if sentence not in self.told:
             self.told.add(sentence)
             self.tell(sentence)
-
-
-def try_to_lock(file: int) -> bool:
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True

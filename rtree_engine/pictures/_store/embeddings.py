@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from rtree_engine._limits import holds_index
+from rtree_engine.errors import CorruptIndexError
 from rtree_engine.index import Index
 from rtree_engine.pictures._models.model import Model
 from rtree_engine.pictures._pixels.planes import Floats
@@ -19,6 +21,13 @@ from rtree_engine.pictures._store.record import TRAITS
 from rtree_engine.session import Session
 
 Ids = NDArray[np.int64]
+
+
+class DamagedEmbeddingsError(CorruptIndexError):
+    """The pictures' own index may be sound, so there is nothing to recover."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 def keys_of(digests: Iterable[bytes]) -> Ids:
@@ -39,14 +48,21 @@ class Embeddings:
         self.path, self.width = folder / f"embeddings-{model.identity[:16]}", model.width
 
     @contextmanager
-    def reading(self) -> Iterator[Session | None]:
+    def opened(self, *, readonly: bool = False) -> Iterator[Index]:
         try:
-            index = Index.open(self.path, readonly=True)
-        except FileNotFoundError:
-            yield None
-        else:
-            with index, index.session() as session:
+            with Index.open(self.path, readonly) as index:
+                yield index
+        except CorruptIndexError as error:
+            advice = f"delete {self.path}, and 'open' or 'upgrade' will fill it again"
+            raise DamagedEmbeddingsError(f"{error.args[0]}; {advice}") from error
+
+    @contextmanager
+    def reading(self) -> Iterator[Session | None]:
+        if holds_index(self.path):
+            with self.opened(readonly=True) as index, index.session() as session:
                 yield session
+        else:
+            yield None
 
     def holds(self, keys: Ids) -> NDArray[np.bool_]:
         with self.reading() as session:
@@ -64,19 +80,20 @@ class Embeddings:
     def put(self, by_digest: Mapping[bytes, Floats]) -> None:
         if by_digest:
             keys, vectors = keys_of(by_digest), np.array(list(by_digest.values()))
-            with suppress(FileExistsError):
-                Index.build(self.path, vectors, keys).close()
-                return
-            with Index.open(self.path) as index:
+            if not holds_index(self.path):
+                with suppress(FileExistsError):  # another process has just made it
+                    Index.build(self.path, vectors, keys).close()
+                    return
+            with self.opened() as index:
                 index.upsert(vectors, keys)
 
     def keep_only(self, keys: Ids) -> None:
         with self.reading() as session:
             unused = np.setdiff1d(session.select(), keys) if session else keys[:0]
         if len(unused):
-            with Index.open(self.path) as index:
+            with self.opened() as index:
                 index.delete(unused)
 
     def compact(self) -> None:
-        with Index.open(self.path) as index:
+        with self.opened() as index:
             index.compact()
