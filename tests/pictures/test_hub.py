@@ -90,7 +90,7 @@ def test_damaged_weights_are_never_kept(hub, remote):
 
 def test_without_room_nothing_is_fetched(hub, remote, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=50 * 10**6))
-    with pytest.raises(OSError, match=r"it needs 200 MB in .*hub, which has 50 MB free"):
+    with pytest.raises(OSError, match=r"it needs 201 MB in .*hub, which has 50 MB free"):
         Model.named(NAME)
     assert hub.sent == []
 
