@@ -52,8 +52,9 @@ def payload_text(payload: Any) -> str | None:
 
 
 def parse_payload(text: str | None) -> Any:
+    text = (text or "").strip()
     try:
-        if text and text.startswith(_BASE64):
+        if text.startswith(_BASE64):
             return b64decode(text[len(_BASE64) :], validate=True)
         return json.loads(text) if text else None
     except (ValueError, RecursionError):
