@@ -33,7 +33,7 @@ class Operators(DistanceOperators):
         with self._reading() as reader:
             if isinstance(key, str):
                 return has_name(reader, key)
-            return bool(locate.id_map_values(reader, key)[0].any())
+            return len(key) > 0 and bool(locate.id_map_values(reader, key)[0][0])
 
     @property
     def dim(self) -> int:
