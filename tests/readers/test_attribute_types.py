@@ -102,6 +102,12 @@ def test_a_declared_type_is_followed_or_the_reading_stops(read):
         ReadOptions(types={"v": "str"})
 
 
+@pytest.mark.parametrize("cells", [("t", "f"), ("2024/03/01", "2023/11/25"), ("['a']", "[]")])
+def test_text_that_has_a_type_is_not_taken_for_the_names(read, cells):
+    items = read(table(*cells), ignore_columns=["name"])
+    assert items.names is None and not isinstance(items.attributes["v"][0], str)
+
+
 def test_text_that_repeats_is_an_attribute_in_every_shard(read, tmp_path):
     kinds = ["oak", "ash"] * 3
     items = read(saved(np.savez, vectors=np.eye(6), kind=kinds))

@@ -87,6 +87,7 @@ def test_rivals_are_asked_about(read):
 def test_what_only_resembles_a_vector_is_an_attribute(read):
     others = {"phone": ["555 123 4567"] * 3, "features": ["2 beds, 1 bath"] * 3}
     others |= {"embedding_model": ["ada-002-v12"] * 3, "sha": ["9f86d081884c7d65"] * 3}
+    others |= {"place": ["52.52, 13.40"] * 3}
     items = read(csv(name=list("abc"), x=[0.5] * 3, y=[1.5] * 3, **others))
     assert (items.vectors, items.attributes) == ([[0.5, 1.5]] * 3, others)
 

@@ -13,18 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._extras import needs_extra
-from rtree_engine.readers import _source
+from rtree_engine.readers import _items, _source
 from rtree_engine.readers._binary.arrays import map_npy, read_npy_header
 from rtree_engine.readers._binary.choice import Array, choose_items
 from rtree_engine.readers._declared import DOCUMENT
-from rtree_engine.readers._items import (
-    Items,
-    as_name,
-    check_width,
-    row_blocks,
-    shown,
-    vectors_from_array,
-)
 from rtree_engine.readers._options import Reading
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -39,7 +31,7 @@ _TENSOR_TYPES = {
 _ZIP_LOCAL_HEADER = struct.Struct("<26xHH")  # ends with the lengths of two fields that follow it
 
 
-def read_npz(reading: Reading) -> Items:
+def read_npz(reading: Reading) -> _items.Items:
     try:
         with zipfile.ZipFile(reading.file) as archive:
             arrays = {
@@ -98,7 +90,7 @@ def _map_member(
     return map_npy(reading.file, reading.notes, start, start + member.file_size)
 
 
-def read_hdf5(reading: Reading) -> Items:
+def read_hdf5(reading: Reading) -> _items.Items:
     with needs_extra("formats", "reading HDF5"):
         import h5py
 
@@ -120,10 +112,10 @@ def read_hdf5(reading: Reading) -> Items:
             file.visititems(collect)  # which passes over links
             for path in map(str, filter(None, paths)):
                 collect(path, file.get(path))
-            distance = as_name(file.attrs.get("distance", "euclidean"))
+            distance = _items.as_name(file.attrs.get("distance", "euclidean"))
             if distance != "euclidean":
                 reading.notes.append(
-                    f"it is meant for {shown(distance)} distance, and queries measure l2 "
+                    f"it is meant for {_items.shown(distance)} distance, and queries measure l2 "
                     "unless given another metric, such as cosine"
                 )
             stored = file.get(DOCUMENT)
@@ -153,7 +145,7 @@ def _map_dataset(reading: Reading, dataset: Any) -> NDArray[Any]:
     if dataset.dtype.kind not in "biuf" or dataset.ndim == 1:
         return np.asarray(dataset[()])
     width = int(np.prod(dataset.shape[1:]))
-    check_width(width)
+    _items.check_width(width)
     offset = dataset.id.get_offset()
     # HDF5 has numbers of any precision and layout, and NumPy's type is only the nearest.
     is_plain = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype, logical=True)
@@ -163,14 +155,14 @@ def _map_dataset(reading: Reading, dataset: Any) -> NDArray[Any]:
         return _source.map_array(reading.file, offset, dataset.dtype, dataset.shape)
 
     def blocks() -> Iterator[NDArray[Any]]:
-        for rows in row_blocks(len(dataset), width):
+        for rows in _items.row_blocks(len(dataset), width):
             yield dataset[rows]
             reading.progress(rows.stop, len(dataset))
 
     return _source.gather_rows(blocks())
 
 
-def read_safetensors(reading: Reading) -> Items:
+def read_safetensors(reading: Reading) -> _items.Items:
     with needs_extra("formats", "reading safetensors"):
         from safetensors import SafetensorError, safe_open
 
@@ -193,7 +185,7 @@ def read_safetensors(reading: Reading) -> Items:
             a.load().astype(np.float64).reshape(1, -1) for a in arrays.values()
         )
         names = None if reading.options.name_column == "none" else list(arrays)
-        return Items(vectors_from_array(vectors, reading.dim), None, names)
+        return _items.Items(_items.vectors_from_array(vectors, reading.dim), None, names)
     for key, text in metadata.items():  # The format has no tensors of text, so lists go here.
         with suppress(ValueError, RecursionError):
             if isinstance(values := json.loads(text), list) and key not in arrays:

@@ -6,20 +6,11 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from rtree_engine.readers import _items
 from rtree_engine.readers._columns import headings
 from rtree_engine.readers._columns.attributes import Kept
 from rtree_engine.readers._columns.column import repeats
 from rtree_engine.readers._declared import load_document
-from rtree_engine.readers._items import (
-    Items,
-    NoVectorsError,
-    first_repeat,
-    ids_from_array,
-    listed,
-    names_from_array,
-    shown,
-    vectors_from_array,
-)
 from rtree_engine.readers._options import Reading
 
 T = TypeVar("T")
@@ -36,7 +27,7 @@ class Array(NamedTuple):
 Arrays: TypeAlias = Mapping[str, Array]
 
 
-def choose_items(reading: Reading, arrays: Arrays, document: bytes = b"") -> Items:
+def choose_items(reading: Reading, arrays: Arrays, document: bytes = b"") -> _items.Items:
     """`document` is what an export wrote of its attributes."""
     options, known, found = reading.options, reading.known, reading.found
     found.types |= {_existing(arrays, k, "--types"): t for k, t in (options.types or {}).items()}
@@ -49,9 +40,9 @@ def choose_items(reading: Reading, arrays: Arrays, document: bytes = b"") -> Ite
     name_key = _companion(arrays, chosen(options.name_column, known.name), "name", claimed)
     dataset = chosen(options.dataset, next(iter(known.vector), None))
     key = _vectors_key(arrays, dataset, [k for k in arrays if k not in (id_key, name_key)])
-    vectors = _load(arrays, key, lambda array: vectors_from_array(array, reading.dim))
+    vectors = _load(arrays, key, lambda array: _items.vectors_from_array(array, reading.dim))
     if options.id_column is None and id_key is not None and arrays[id_key].is_text:
-        reading.notes.append(f"array {shown(id_key)} holds text, and ids are whole numbers")
+        reading.notes.append(f"array {_items.shown(id_key)} holds text, and ids are whole numbers")
         id_key = None
     if options.name_column is None and name_key is None:
         name_key = _only_texts(arrays, len(vectors), claimed | {*found.types}, reading)
@@ -60,13 +51,15 @@ def choose_items(reading: Reading, arrays: Arrays, document: bytes = b"") -> Ite
         ids = _load(arrays, id_key, _distinct_ids, "; --id-column none reads without it")
         _check_count(id_key, len(ids), len(vectors), "--id-column")
     if name_key is not None:
-        names = _load(arrays, name_key, names_from_array, "; --name-column none reads without it")
+        names = _load(
+            arrays, name_key, _items.names_from_array, "; --name-column none reads without it"
+        )
         _check_count(name_key, len(names), len(vectors), "--name-column")
     others = {k: array for k, array in arrays.items() if k not in (key, id_key, name_key)}
     _keep_attributes(others, document, len(vectors), reading)
     found.add(id_key, name_key, [other for other in others if other not in reading.kept])
     found.vector = [key]
-    return Items(vectors, ids, names)
+    return _items.Items(vectors, ids, names)
 
 
 def _keep_attributes(others: Arrays, document: bytes, count: int, reading: Reading) -> None:
@@ -87,7 +80,9 @@ def _keep_attributes(others: Arrays, document: bytes, count: int, reading: Readi
                 reading.notes.append(f"did not keep {error}")
     for name in asked:
         if name not in found:
-            raise ValueError(f"--attributes: no array {shown(name)} has a value for each vector")
+            raise ValueError(
+                f"--attributes: no array {_items.shown(name)} has a value for each vector"
+            )
     for name, kept in found.items():
         if everything or kept.is_key or name in asked:
             reading.kept[name] = kept
@@ -118,7 +113,7 @@ def _only_texts(arrays: Arrays, count: int, claimed: set[str], reading: Reading)
     if len(keys) != 1 or keys[0] in claimed or repeats(_load(arrays, keys[0], _values)):
         return None
     reading.notes.append(
-        f"took array {shown(keys[0])} for the names; --name-column chooses another, or none"
+        f"took array {_items.shown(keys[0])} for the names; --name-column chooses another, or none"
     )
     return keys[0]
 
@@ -127,7 +122,7 @@ def _vectors_key(arrays: Arrays, wanted: str | None, others: list[str]) -> str:
     if wanted is not None:
         return _existing(arrays, wanted, "--dataset")
     if not others:
-        raise NoVectorsError
+        raise _items.NoVectorsError
     tables = [key for key in others if len(arrays[key].shape) > 1 and not arrays[key].is_text]
     likely = [key for key in others if headings.is_vector_heading(key)] or tables or others
     if len(likely) > 1:
@@ -139,19 +134,19 @@ def _existing(arrays: Arrays, key: str, flag: str) -> str:
     for spelling in (key, key.lstrip("/"), key.removesuffix(".npy")):
         if spelling in arrays:
             return spelling
-    raise ValueError(f"{flag}: there is no array {shown(key)}, only {_keys(list(arrays))}")
+    raise ValueError(f"{flag}: there is no array {_items.shown(key)}, only {_keys(list(arrays))}")
 
 
 def _load(arrays: Arrays, key: str, convert: Callable[[NDArray[Any]], T], advice: str = "") -> T:
     try:
         return convert(arrays[key].load())
     except ValueError as error:
-        raise ValueError(f"array {shown(key)}: {error}{advice}") from error
+        raise ValueError(f"array {_items.shown(key)}: {error}{advice}") from error
 
 
 def _distinct_ids(array: NDArray[Any]) -> NDArray[np.int64]:
-    ids = ids_from_array(array)
-    if rows := first_repeat(ids):
+    ids = _items.ids_from_array(array)
+    if rows := _items.first_repeat(ids):
         raise ValueError(f"rows {rows[0]} and {rows[1]} (counting from 0) share id {ids[rows[0]]}")
     return ids
 
@@ -159,10 +154,10 @@ def _distinct_ids(array: NDArray[Any]) -> NDArray[np.int64]:
 def _check_count(key: str, count: int, vectors: int, flag: str) -> None:
     if count != vectors:
         raise ValueError(
-            f"array {shown(key)} has {count:,} entries for {vectors:,} vectors; "
+            f"array {_items.shown(key)} has {count:,} entries for {vectors:,} vectors; "
             f"choose another with {flag} NAME, or {flag} none"
         )
 
 
 def _keys(keys: list[str]) -> str:
-    return listed([shown(key) for key in keys])
+    return _items.listed([_items.shown(key) for key in keys])

@@ -8,19 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtree_engine.readers import _items
 from rtree_engine.readers._columns.attributes import Kept, keep
 from rtree_engine.readers._columns.column import Column, Kind
 from rtree_engine.readers._columns.roles import Roles
 from rtree_engine.readers._columns.vectors import is_absent
-from rtree_engine.readers._items import (
-    Items,
-    as_name,
-    check_width,
-    exact_below,
-    first_repeat,
-    first_unusable,
-    why_unusable,
-)
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._source import gather_rows
 from rtree_engine.readers._text.cells import parse_id, vector_parts
@@ -64,7 +56,7 @@ def bad_cell(row: int, column: Column, reason: str) -> ValueError:
     return ValueError(f"row {row}, {column}: {reason}; fix it{'' if is_vector else advice}")
 
 
-def read_records(batches: Iterable[Batch], roles: Roles, reading: Reading) -> Items:
+def read_records(batches: Iterable[Batch], roles: Roles, reading: Reading) -> _items.Items:
     rows, ids = array("q"), array("q")
     names: list[str] = []
     widths: dict[Column, int] = {}
@@ -78,18 +70,18 @@ def read_records(batches: Iterable[Batch], roles: Roles, reading: Reading) -> It
             if roles.id:
                 ids.extend(_ids(batch, roles.id))
             if roles.name:
-                names.extend(map(as_name, batch.values(roles.name)))
+                names.extend(map(_items.as_name, batch.values(roles.name)))
             parts = [_coordinates(batch, column, widths) for column in roles.vector]
             if parts:
-                check_width(sum(widths.values()))
+                _items.check_width(sum(widths.values()))
             yield np.hstack([np.empty((len(batch.rows), 0), np.float32), *parts])
 
     vectors = gather_rows(blocks())
     id_array = np.array(ids, np.int64)
-    if roles.id and (repeat := first_repeat(id_array)):
+    if roles.id and (repeat := _items.first_repeat(id_array)):
         first, second = repeat
         raise bad_cell(rows[second], roles.id, f"id {ids[first]} is also in row {rows[first]}")
-    return Items(
+    return _items.Items(
         vectors, id_array if roles.id else None, names if roles.name else None, roles.headings
     )
 
@@ -119,9 +111,11 @@ def _ids(batch: Batch, column: Column) -> Iterator[int]:
         try:
             if value is None:
                 raise ValueError("the cell is empty")
-            if isinstance(value, float) and abs(value) >= exact_below(batch.float_bytes(column)):
+            if isinstance(value, float) and abs(value) >= _items.exact_below(
+                batch.float_bytes(column)
+            ):
                 raise ValueError(f"the id {value} was saved as a float and may have lost digits")
-            yield parse_id(as_name(value))
+            yield parse_id(_items.as_name(value))
         except ValueError as error:
             raise bad_cell(row, column, str(error)) from None
 
@@ -137,8 +131,8 @@ def _coordinates(batch: Batch, column: Column, widths: dict[Column, int]) -> NDA
         length = lengths[odd[0]]
         reason = "the cell is empty" if length < 0 else f"the list has {length} values, not {width}"
         raise bad_cell(batch.rows[odd[0]], column, reason)
-    check_width(width)
+    _items.check_width(width)
     block = batch.numbers(column).reshape(-1, width) if lists is None else np.array(lists)
-    if unusable := first_unusable(block):
-        raise bad_cell(batch.rows[unusable[0]], column, why_unusable(block[unusable]))
+    if unusable := _items.first_unusable(block):
+        raise bad_cell(batch.rows[unusable[0]], column, _items.why_unusable(block[unusable]))
     return block.astype(np.float32)

@@ -1,5 +1,6 @@
 """Which columns of a table are the id, the name, the vector and the attributes."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import dropwhile, pairwise
@@ -16,6 +17,7 @@ from rtree_engine.readers._table_record import Schema
 # With this many rows, distinct or rising whole numbers are unlikely to be measurements.
 _ROWS_TO_SUSPECT_RISING = 8
 _ROWS_TO_SUSPECT_DISTINCT = 50
+_BOOLEAN_OR_LIST = re.compile(r"""true|false|t|f|\[(['"].*)?\]""", re.I)
 
 
 class Roles(NamedTuple):
@@ -212,8 +214,11 @@ def _likely_names(free: list[Column], reading: Reading, keyed: bool) -> Column |
 
 
 def _is_to_filter_by(column: Column) -> bool:
-    is_dated = not column.is_key and any(looks_like_date(str(cell)) for cell in column.sample[:1])
-    return is_dated or (repeats(column.sample) and not headings.is_file_heading(column.label))
+    """Dates, booleans and lists are, and so is a category."""
+    top = [] if column.is_key else [str(cell) for cell in column.sample[:4]]
+    if top and all(looks_like_date(cell) or _BOOLEAN_OR_LIST.fullmatch(cell) for cell in top):
+        return not headings.is_name_heading(column.label)
+    return repeats(column.sample) and not headings.is_file_heading(column.label)
 
 
 def _without_old_indexes(vector: list[Column], first: Column, reading: Reading) -> list[Column]:

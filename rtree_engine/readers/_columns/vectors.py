@@ -16,7 +16,7 @@ from rtree_engine.readers._text.cells import is_null, is_number, numbers_in
 
 _BASE64 = re.compile(r"([A-Za-z0-9+/]{4}){2,}[A-Za-z0-9+/=]{4}")
 _CELLS_TO_JUDGE = 8
-_WHOLE_NUMBERS_TO_SUSPECT = 8
+_MANY_NUMBERS = 8
 
 
 def is_absent(cell: Any) -> bool:
@@ -47,7 +47,8 @@ def is_packed(heading: str, cells: list[Any]) -> bool:
             return is_headed or _are_floats(cell)
         if parts := numbers_in(text := str(cell)):
             has_fractions = not all(part.lstrip("+-").isdigit() for part in parts)
-            return is_headed or has_fractions or len(parts) >= _WHOLE_NUMBERS_TO_SUSPECT
+            is_place = re.fullmatch(r"[-0-9.]+, [-0-9.]+", text)  # a latitude and a longitude
+            return is_headed or (has_fractions and not is_place) or len(parts) >= _MANY_NUMBERS
         if _BASE64.fullmatch(text) and "=" not in text[:-2]:
             return is_headed or _are_floats(base64.b64decode(text))
         is_prose = re.search("[A-Za-z]{2}'?,? ", text) or not re.search("[0-9].*[0-9]", text)

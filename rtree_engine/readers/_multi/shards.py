@@ -9,15 +9,8 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine.readers import _formats
+from rtree_engine.readers import _formats, _items
 from rtree_engine.readers._columns.attributes import Kept, keep
-from rtree_engine.readers._items import (
-    Items,
-    NoVectorsError,
-    first_repeat,
-    listed,
-    row_blocks,
-)
 from rtree_engine.readers._multi import folders
 from rtree_engine.readers._multi.folders import Beside
 from rtree_engine.readers._options import Request, refuse_other_options
@@ -40,7 +33,7 @@ class Listing(NamedTuple):
     overall: Beside
 
 
-def read_shards(sources: list[str], request: Request) -> tuple[Items, Columns]:
+def read_shards(sources: list[str], request: Request) -> tuple[_items.Items, Columns]:
     if not (found := read_listed(list_shards(sources, request), request)):
         raise ValueError(f"{sources[0]}: it holds no vectors")
     return found
@@ -57,11 +50,11 @@ def list_shards(sources: list[str], request: Request) -> Listing:
         file for file in spare if _formats.format_called(_formats.plain_suffix(file.name)[1:])
     )
     if unread := [str(file) for file in formats if file.absolute() not in used]:
-        request.tell_of(sources[0])(f"did not read {listed(unread)}")
+        request.tell_of(sources[0])(f"did not read {_items.listed(unread)}")
     return Listing(shards, each, overall)
 
 
-def read_listed(listing: Listing, request: Request) -> tuple[Items, Columns] | None:
+def read_listed(listing: Listing, request: Request) -> tuple[_items.Items, Columns] | None:
     """None if the shards have no rows."""
     shards, each, overall = listing
     collection = _Collection(request, described=any(map(any, (*each, overall))))
@@ -126,7 +119,9 @@ class _Collection:
     def __init__(self, request: Request, described: bool) -> None:
         self._request = request
         self._described = described
-        self._parts: list[tuple[Path, int, Items]] = []  # each shard, its length, and the rest
+        self._parts: list[
+            tuple[Path, int, _items.Items]
+        ] = []  # each shard, its length, and the rest
         self.columns: Columns = {}
 
     def blocks(self, shards: list[Path], each: list[Beside]) -> Iterator[NDArray[np.float32]]:
@@ -139,7 +134,7 @@ class _Collection:
             try:
                 with _formats.opened(str(shard), request) as reading:
                     items = _formats.read_items(reading)
-            except NoVectorsError:
+            except _items.NoVectorsError:
                 if (
                     not shard.stat().st_size
                     and _formats.plain_suffix(shard.name) not in _MAY_BE_EMPTY
@@ -159,11 +154,11 @@ class _Collection:
             keep(self.columns, reading.kept, rows)
             rows += count
             self._parts.append((shard, count, items._replace(vectors=np.empty(0))))
-            for block in row_blocks(count, dim):
+            for block in _items.row_blocks(count, dim):
                 yield items.vectors[block].astype(np.float32)
             self._request.progress(number, len(shards))
 
-    def items(self, vectors: NDArray[Any]) -> Items:
+    def items(self, vectors: NDArray[Any]) -> _items.Items:
         names = None
         if any(part.names for _, _, part in self._parts):
             names = []
@@ -171,7 +166,7 @@ class _Collection:
                 if part.names is None:
                     self._request.tell_of(str(shard))("it has no names, and other shards do")
                 names += part.names or [""] * count
-        return Items(vectors, self._ids(), names, self._parts[0][2].headings)
+        return _items.Items(vectors, self._ids(), names, self._parts[0][2].headings)
 
     def _ids(self) -> NDArray[np.int64] | None:
         shards, counts, parts = zip(*self._parts, strict=True)
@@ -182,7 +177,7 @@ class _Collection:
         if lacking:
             raise ValueError(f"{lacking[0]}: it has no ids, and other shards do; {advice}")
         ids: NDArray[np.int64] = np.concatenate([part.ids for part in parts])
-        if repeat := first_repeat(ids):
+        if repeat := _items.first_repeat(ids):
             first, second = (shards[n] for n in np.searchsorted(np.cumsum(counts), repeat, "right"))
             raise ValueError(f"{second}: id {ids[repeat[0]]} is also in {first}; {advice}")
         return ids
@@ -198,7 +193,9 @@ def _partitions(shard: Path, count: int) -> Columns:
     }
 
 
-def _described(items: Items, columns: Columns, beside: Beside, request: Request) -> Items:
+def _described(
+    items: _items.Items, columns: Columns, beside: Beside, request: Request
+) -> _items.Items:
     """The items with the ids and names of the files beside them. Other columns join `columns`."""
     count, options = len(items.vectors), request.options
     request = request._replace(options=replace(options, format=None), dim=None)

@@ -12,15 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._limits import MAX_DIM
-from rtree_engine.readers._items import (
-    Items,
-    NoVectorsError,
-    check_width,
-    first_unusable,
-    rows_per_block,
-    shown,
-    why_unusable,
-)
+from rtree_engine.readers import _items
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._source import gather_rows
 from rtree_engine.readers._text.cells import PLAIN_NUMBER, distinct_ids, is_number, is_total
@@ -66,7 +58,7 @@ def is_glove(reading: Reading) -> bool:
     return 2 * len(plain) > len(words) and not is_table
 
 
-def read_words(reading: Reading) -> Items:
+def read_words(reading: Reading) -> _items.Items:
     words: list[str] = []
     entries = _binary_entries(reading) if is_binary(reading) else _text_entries(reading)
 
@@ -74,18 +66,18 @@ def read_words(reading: Reading) -> Items:
         size = 1
         while batch := list(islice(entries, size)):
             block = np.array([vector for _, vector in batch])
-            if place := first_unusable(block):
-                word = f"word {len(words) + place[0] + 1:,} ({shown(batch[place[0]][0])})"
-                raise ValueError(f"{word}: {why_unusable(block[place])}")
+            if place := _items.first_unusable(block):
+                word = f"word {len(words) + place[0] + 1:,} ({_items.shown(batch[place[0]][0])})"
+                raise ValueError(f"{word}: {_items.why_unusable(block[place])}")
             words.extend(word for word, _ in batch)
             yield block.astype(np.float32)
-            size = min(4096, rows_per_block(block.shape[1]))
+            size = min(4096, _items.rows_per_block(block.shape[1]))
 
     vectors = gather_rows(blocks())
     if not words:
-        raise NoVectorsError
+        raise _items.NoVectorsError
     names = settle_code_page(words, reading, lambda row: f"word {row + 1:,}")
-    return Items(vectors, *_ids_and_names(names, reading))
+    return _items.Items(vectors, *_ids_and_names(names, reading))
 
 
 def _ids_and_names(
@@ -127,7 +119,7 @@ def _text_entries(reading: Reading) -> Entries:
     sample = [text for _, text in islice(_lines(reading), _SAMPLE_ROWS)]
     counts = _COUNTS.fullmatch(sample[0]) if starts_with_counts(reading) else None
     width = int(counts[2]) if counts else _usual_width(sample)
-    check_width(width)
+    _items.check_width(width)
     found = 0
     for number, text in islice(_lines(reading), bool(counts), None):
         word, *cells = text.rsplit(" ", width)
@@ -141,7 +133,7 @@ def _text_entries(reading: Reading) -> Entries:
                 raise _bad_line(number, text, width) from None
             vector = np.array(cells, np.float64)
         if " " in word and _LIKE_A_COORDINATE.fullmatch(word.rpartition(" ")[2]):
-            raise ValueError(f"row {number} ({shown(text)}) has more than {width} numbers")
+            raise ValueError(f"row {number} ({_items.shown(text)}) has more than {width} numbers")
         found += 1
         yield word, vector
     if counts and found != int(counts[1]):
@@ -155,8 +147,10 @@ def _text_entries(reading: Reading) -> Entries:
 def _bad_line(number: int, text: str, width: int) -> ValueError:
     cells = text.split()[1:][-width:]
     odd = next((cell for cell in cells if not PLAIN_NUMBER.fullmatch(cell)), None)
-    reason = f"{shown(odd)} is not a number" if odd else f"it has {len(cells)} numbers"
-    return ValueError(f"row {number} ({shown(text)}) is not a word and {width} numbers: {reason}")
+    reason = f"{_items.shown(odd)} is not a number" if odd else f"it has {len(cells)} numbers"
+    return ValueError(
+        f"row {number} ({_items.shown(text)}) is not a word and {width} numbers: {reason}"
+    )
 
 
 def is_binary(reading: Reading) -> bool:
@@ -175,7 +169,7 @@ def _binary_entries(reading: Reading) -> Entries:
     """Each word, a space and its float32s. The original tool adds a line end; gensim does not."""
     content = mmap.mmap(reading.file.fileno(), 0, prot=mmap.PROT_READ)
     count, width = map(int, content.readline().split())
-    check_width(width)
+    _items.check_width(width)
     start, size = content.tell(), 4 * width
     encoding = reading.options.encoding or "utf-8"
     for number in range(count):
