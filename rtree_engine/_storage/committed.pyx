@@ -34,7 +34,7 @@ cdef Snapshot newest_commit(Environment environment, Pool pool):
 cdef bytes changed_since(Committed snapshot, Pool pool):
     old, new = pool.newest, snapshot.header.commit
     if not pool.used:
-        return b""
+        return None
     number, changed = snapshot.environment.last_written
     if number == new == old + 1:
         return changed
