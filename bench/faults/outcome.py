@@ -11,6 +11,14 @@ from bench.faults.trials import Trial
 _HANG_SECONDS = 150
 
 
+def evenly(share: float, phase: float) -> Iterator[bool]:
+    """Whether to try each state in turn. Any phase from 0 to 1 gives as many, as evenly spread."""
+    while True:
+        phase += share
+        yield phase >= 1
+        phase %= 1
+
+
 @dataclass
 class Outcome:
     states: Counter[str] = field(default_factory=Counter)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.faults.outcome import Outcome
+from bench.faults.outcome import Outcome, evenly
 from bench.faults.shim import Event, Log, acknowledged, memory_folder
 from bench.faults.stops import run_writer
 from bench.faults.trials import Trial, require, trials
@@ -136,6 +136,7 @@ def power_losses(seed: int, draws: int, share: float = 1, only: str = "") -> Out
     and `draws` random ones.
     """
     outcome, rng = Outcome(), np.random.default_rng(seed)
+    chosen = evenly(share, rng.random())
     with memory_folder() as folder:
         for trial in trials(folder, seed, only):
             trial.reset()
@@ -149,7 +150,7 @@ def power_losses(seed: int, draws: int, share: float = 1, only: str = "") -> Out
                     continue
                 done = acknowledged(events[:cut])
                 for chances in [(0, 0), (0, 1), (1, 0), (1, 1), *rng.random((draws, 2))]:
-                    if rng.random() >= share:
+                    if not next(chosen):
                         continue
                     image = disk.image(rng, *chances)
                     if (mark := hash((done, *image.items()))) not in seen:

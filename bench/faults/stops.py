@@ -9,7 +9,7 @@ import numpy as np
 
 from bench.faults.children import in_child
 from bench.faults.model import Model
-from bench.faults.outcome import Outcome
+from bench.faults.outcome import Outcome, evenly
 from bench.faults.shim import Event, Fault, Log, acknowledged, memory_folder
 from bench.faults.trials import Trial, insert, require, trials
 from rtree_engine import Index, Session
@@ -78,14 +78,14 @@ def _settings(seed: int, only: str) -> Iterator[tuple[Trial, bool, list[Event]]]
 
 def kills(seed: int, share: float = 1, only: str = "") -> Outcome:
     """Kill before each call, after each that changes something, and amid each long write."""
-    outcome, rng = Outcome(), np.random.default_rng(seed)
+    outcome, chosen = Outcome(), evenly(share, np.random.default_rng(seed).random())
     for trial, held, calls in _settings(seed, only):
         for call, event in enumerate(calls):
             faults = [Fault.KILL_BEFORE] + [Fault.KILL_AFTER] * (event.call in _CHANGES)
             faults += [Fault.KILL_MIDWAY] * (event.call in _WRITES and len(event.data) >= 8192)
             for fault in faults:
                 unannounced = held and (event.call, fault) == (_META_WRITE, Fault.KILL_AFTER)
-                if rng.random() < share or unannounced:
+                if next(chosen) or unannounced:
                     state = f"{held=}, {fault.name} call {call} ({event.call} {event.path.name})"
                     with outcome.trying(trial, state), _fresh_start(trial, held) as index:
                         run_writer(trial, log := Log(trial.folder), fault, call)
@@ -95,7 +95,7 @@ def kills(seed: int, share: float = 1, only: str = "") -> Outcome:
 
 def errors(seed: int, share: float = 1, only: str = "") -> Outcome:
     """Fail each call that can fail: alone, and with all that follow; writes also after landing."""
-    outcome, rng = Outcome(), np.random.default_rng(seed)
+    outcome, chosen = Outcome(), evenly(share, np.random.default_rng(seed).random())
     for trial, held, calls in _settings(seed, only):
         for call, event in enumerate(calls):
             if event.call not in (*_CHANGES, "open"):
@@ -103,7 +103,7 @@ def errors(seed: int, share: float = 1, only: str = "") -> Outcome:
             cases = [(Fault.FAIL_ONCE, errno.EIO), (Fault.FAIL_ONWARD, errno.ENOSPC)]
             cases += [(Fault.LAND_AND_FAIL_ONWARD, errno.EIO)] * (event.call in _WRITES)
             for fault, error in cases:
-                if rng.random() < share or (event.call, trial.operation) == (_META_WRITE, "insert"):
+                if next(chosen) or (event.call, trial.operation) == (_META_WRITE, "insert"):
                     state = f"{held=}, {fault.name} {errno.errorcode[error]} at call {call}"
                     with outcome.trying(trial, state), _fresh_start(trial, held):
                         in_child(partial(_fail_and_go_on, trial, fault, call, error))
