@@ -1,7 +1,7 @@
 """An embedded, disk-based R*-tree for exact similarity search and feedback search."""
 
 from rtree_engine._attr import Attr
-from rtree_engine._operators import Neighbors
+from rtree_engine._operators import Neighbors, Plan
 from rtree_engine._recover import Recovery, recover
 from rtree_engine._storage.pool import Stats
 from rtree_engine.errors import CorruptIndexError, FormatVersionError, ReadOnlyError
@@ -23,6 +23,7 @@ __all__ = [
     "IdNotIn",
     "Index",
     "Neighbors",
+    "Plan",
     "ReadOnlyError",
     "Recovery",
     "Region",

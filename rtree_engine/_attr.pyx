@@ -107,7 +107,6 @@ cpdef all_of(tuple tests):
 
 cdef class Conjunction:
     cdef tuple tests    # each a name, a way of comparing and a constant
-    cdef public object _prepared
 
     def __and__(self, other):
         if isinstance(other, Conjunction):

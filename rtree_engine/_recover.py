@@ -5,6 +5,7 @@ from pathlib import Path
 from rtree_engine import _arguments
 from rtree_engine._arguments import PathLike
 from rtree_engine._progress import Progress
+from rtree_engine._query.statistics import analyze
 from rtree_engine._recovery.raw_file import RawFile
 from rtree_engine._recovery.rebuild import Recovery, rebuild
 from rtree_engine._recovery.settings import settings_of
@@ -38,7 +39,7 @@ def recover(damaged: PathLike, new_path: PathLike, *, progress: Progress | None 
         settings = settings_of(findings, pages)
         if settings is None:
             raise _BeyondRecovery(f"too little of {source} is an index for anything to be saved")
-        return rebuild(findings, pages, settings, folder, progress)
+        return rebuild(findings, pages, settings, folder, progress, analyze)
 
 
 def _data_file(folder: Path) -> Path:

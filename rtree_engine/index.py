@@ -13,6 +13,7 @@ from rtree_engine._arguments import Ids, Names, PathLike, Vectors
 from rtree_engine._operators import WriteOperators
 from rtree_engine._operators.payloads import GivenPayloads, spooled
 from rtree_engine._progress import Progress
+from rtree_engine._query.statistics import analyze
 from rtree_engine._storage.backup import copy_commit
 from rtree_engine._storage.folder import new_index_folder
 from rtree_engine._storage.handle import Handle
@@ -121,7 +122,7 @@ class Index(WriteOperators):
                 GivenValues(columns_of(attributes, count), declared),
                 spooled(payloads, given, folder.path),
             )
-            bulk_load(folder, header, contents, progress)
+            bulk_load(folder, header, contents, progress, analyze)
         return cls(folder_path, False, pool_pages)
 
     @classmethod
@@ -240,7 +241,7 @@ class Index(WriteOperators):
         Readers carry on meanwhile and other writers wait. It is safe to kill. Ranks change.
         """
         with self._store.locked() as folder, self._reading() as reader:
-            self.stats.page_writes += rewrite(folder, reader, progress)
+            self.stats.page_writes += rewrite(folder, reader, progress, analyze)
         with suppress(ValueError):
             len(self)  # moves to the new file, so that the old one's space is freed now
 

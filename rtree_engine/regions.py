@@ -26,7 +26,7 @@ MAX_NESTING = 64
 class Region:
     """The base of all regions. They never change; `a & b`, `a | b` and `~a` make new ones.
 
-    A region prepares itself on first use, so one that is kept and reused is the fastest.
+    A shape or a set of ids prepares itself on first use, so keep one that you use again.
     """
 
     _prepared: tuple[object, Where] | None = None
@@ -62,9 +62,12 @@ def prepare(where: Region | None, reader: Reader) -> Where:
         return EVERYWHERE
     if not isinstance(where, Region):
         raise TypeError(f"where must be a region, such as a Box, not {type(where).__name__}")
-    # A test of values is prepared for one state, and a shape for all that have the same keys.
+    # A test of values looks pages up as it goes. If it kept what it had learnt, the pages that a
+    # query touches would depend on the queries before it.
+    if where._tests_values:
+        return where._prepare(reader)
     header, prepared = reader.header, where._prepared
-    kind = header if where._tests_values else header.space or header.dim
+    kind = header.space or header.dim
     if prepared is None or prepared[0] != kind:
         prepared = where._prepared = (kind, where._prepare(reader))
     return prepared[1]

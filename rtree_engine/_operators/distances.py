@@ -12,10 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from rtree_engine import _arguments, _weights
 from rtree_engine._cores import MAX_WORKERS, cores
 from rtree_engine._geometry.limits import is_ready
+from rtree_engine._operators.plan import Plan
 from rtree_engine._query.batch import nearest_batch, nearest_on_threads
-from rtree_engine._query.nearest import Nearest
+from rtree_engine._query.metric import Metric
+from rtree_engine._query.nearest import Nearest, plan_for
 from rtree_engine._query.paging import PagedResults
+from rtree_engine._query.plan import Choice
 from rtree_engine._query.radius import RadiusSearch
+from rtree_engine._query.where import Where
 from rtree_engine._storage.hold import Hold, Keeper
 from rtree_engine._storage.reader import Reader
 from rtree_engine.regions import Region, prepare
@@ -38,6 +42,23 @@ def _thread_count(workers: int) -> int:
     return cores() if workers == -1 else _arguments.integer(workers, "workers", 1, MAX_WORKERS)
 
 
+def _planned(
+    reader: Reader,
+    where: Where,
+    metric: Metric,
+    points: NDArray[np.float32],
+    k: int,
+    workers: int,
+    plan: str | None,
+) -> tuple[Choice, Results]:
+    if not isinstance(plan, str | None):
+        raise TypeError(f"plan must be the name of a plan, not {type(plan).__name__}")
+    threads, queries = _thread_count(workers), 1 if points.ndim == 1 else len(points)
+    choice = plan_for(reader, where, metric, k, queries=queries, forced=plan)
+    search = nearest_on_threads if points.ndim == 1 else nearest_batch
+    return choice, search(reader, where, metric, points, k, choice, threads)
+
+
 class DistanceOperators(ABC):
     _dim: int
 
@@ -58,6 +79,7 @@ class DistanceOperators(ABC):
         weights: ArrayLike | None = None,
         *,
         workers: int = 1,
+        plan: str | None = None,
     ) -> Neighbors:
         """The `min(k, matches)` nearest items to one query `(dim,)`, or to each of `(m, dim)`.
 
@@ -65,20 +87,39 @@ class DistanceOperators(ABC):
         (minus the product). The first two take `weights`: one non-negative number per dimension,
         which multiplies that dimension's squared (l2) or absolute (l1) difference, or a positive
         definite matrix A for the distance sqrt(d' A d). A batch, or one long scan, is shared by
-        `workers` threads; -1 means one for each core.
+        `workers` threads; -1 means one for each core. `plan` forces an access method, by a name
+        that `explain` gives.
         """
         dim = self._dim
         points = query if is_ready(query, dim) else _arguments.points(query, "query", dim)
         k = _arguments.result_count(k)
         measure = _weights.metric(metric, weights, dim)
-        if workers != 1:
-            workers = _thread_count(workers)
         with self._reading() as reader:
             region = prepare(where, reader)
-            if points.ndim == 1 and workers == 1:
+            if points.ndim == 1 and workers == 1 and plan is None:
                 return _neighbors(Nearest(reader, region, measure, k).one(points))
-            search = nearest_on_threads if points.ndim == 1 else nearest_batch
-            return _neighbors(search(reader, region, measure, points, k, workers))
+            return _neighbors(_planned(reader, region, measure, points, k, workers, plan)[1])
+
+    def explain(
+        self,
+        query: ArrayLike,
+        k: int,
+        where: Region | None = None,
+        metric: str = "l2",
+        weights: ArrayLike | None = None,
+        *,
+        workers: int = 1,
+        plan: str | None = None,
+    ) -> Plan:
+        """Run the query as `knn` would, and say how it was answered, why, and at what cost."""
+        points, k = _arguments.points(query, "query", self._dim), _arguments.result_count(k)
+        measure = _weights.metric(metric, weights, self._dim)
+        with self._reading() as reader:
+            region = prepare(where, reader)
+            choice = _planned(reader, region, measure, points, k, workers, plan)[0]
+        others = [name for name in choice.usable if name != choice.name]
+        accesses = reader.reads + reader.hits
+        return Plan(choice.name, choice.reason, others, accesses, reader.exact_distances)
 
     def knn_multi(
         self,
@@ -108,7 +149,7 @@ class DistanceOperators(ABC):
         measure = _weights.metric(metric, weights, self._dim, combine == "any", shares)
         with self._reading() as reader:
             region = prepare(where, reader)
-            return _neighbors(Nearest(reader, region, measure, k, len(rows)).one(rows))
+            return _neighbors(Nearest(reader, region, measure, k, None, len(rows)).one(rows))
 
     def neighbors(
         self,

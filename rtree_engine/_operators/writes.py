@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from contextlib import AbstractContextManager
-from copy import deepcopy
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from rtree_engine._arguments import Ids, Names, Vectors
 from rtree_engine._operators.items import Operators
 from rtree_engine._operators.payloads import GivenPayloads, encoded
 from rtree_engine._query.select import select_ids
+from rtree_engine._query.statistics import note_changes
 from rtree_engine._storage.reader import Reader
 from rtree_engine._storage.snapshot import Draft
 from rtree_engine._tree import locate, update
@@ -49,6 +49,7 @@ class WriteOperators(Operators):
                 row = present.argmax()
                 raise ValueError(f"ids has {new[row]} at row {row}, which is already in the index")
             update.add(draft, reader, rows, new, texts, columns, data)
+            note_changes(reader, len(rows))
         return new
 
     def upsert(
@@ -74,6 +75,7 @@ class WriteOperators(Operators):
             if given is None:
                 given = update.ids_for_names(reader, keys)
             update.replace(draft, reader, rows, given, texts, columns, data)
+            note_changes(reader, len(rows))
         return given
 
     def set_attributes(self, ids: Ids, attributes: Attributes) -> None:
@@ -97,8 +99,9 @@ class WriteOperators(Operators):
         keys = () if names is None else _keys.wanted(names)
         with self._writing() as (draft, reader):
             if where is not None:
-                # A region keeps what it learns of a state, and this state is about to change.
-                given = select_ids(reader, prepare(deepcopy(where), reader))
+                given = select_ids(reader, prepare(where, reader))
             elif given is None:
                 given = update.ids_named(reader, keys)
-            return update.remove(draft, reader, given)
+            removed = update.remove(draft, reader, given)
+            note_changes(reader, removed)
+        return removed

@@ -10,40 +10,25 @@ from rtree_engine._geometry.kernels cimport relative_error, simd, underflow
 from rtree_engine._query.constraints cimport Candidate
 from rtree_engine._query.differences cimport rough_reach
 from rtree_engine._query.metric cimport L2
+from rtree_engine._query.plan cimport thresholds
 from rtree_engine._query.scattered cimport BLOCK, HALVES_AHEAD, estimate, fetch, fetch_frames
-from rtree_engine._query.shortlist cimport shortlist, vector_of
 
 cdef enum:
-    CODED_SHARE = 10    # a scan of the codes passes so many items in the time of one vector
     SLACK = 32          # entries that a kernel may touch past the last
-
-
-cdef Shortlist worth_scanning(Reader reader, Where where, int64_t k, double radius):
-    """The region's shortlist, if going through it should cost less than searching the index."""
-    if not where.conjuncts:
-        return None
-    cdef double most, items = reader.header.items, wanted = k if radius == INFINITY else 1
-    if reader.layout.wide:
-        most = max(items / (CODED_SHARE if reader.layout.code_strips else 2), 16 * wanted)
-    else:
-        # With m matches, a walk of the tree passes items / m others for each that it wants, and
-        # each of those costs it more the more dimensions there are.
-        most = sqrt((10 + 2 * reader.layout.dim) * items * wanted)
-    return shortlist(reader, where, <int64_t>min(most, items))
 
 
 cdef int scan_shortlist(Collector collector, Shortlist few) except -1 nogil:
     """The collector's region must be `few.rest`."""
-    cdef bint sift = few.count > 2 * collector.k and is_plain_l2(collector)
+    cdef bint sift = thresholds.rough_candidates and few.count > 2 * collector.k and is_plain_l2(collector)
     cdef double size = norm(collector.gauge.points, collector.gauge.dim) if sift else 0
     cdef size_t start = 0
     cdef int count
     while start < few.count:
         count = min(<size_t>BLOCK, few.count - start)
         if sift:
-            offer_likely(collector, few.items + start, count, size)
+            offer_likely(collector, few, few.items + start, count, size)
         else:
-            offer_each(collector, few.items + start, count)
+            offer_each(collector, few, few.items + start, count)
         start += count
     return 0
 
@@ -63,15 +48,17 @@ cdef inline bint is_plain_l2(Collector collector) noexcept nogil:
     )
 
 
-cdef int offer_each(Collector collector, const Candidate* items, int count) except -1 nogil:
+cdef int offer_each(Collector collector, Shortlist few, const Candidate* items,
+                    int count) except -1 nogil:
     cdef int verdict = collector.first_verdict()
     cdef int place, fetched = 0, lead = 1 + HALVES_AHEAD // collector.gauge.dim
     cdef bint whole
     cdef Candidate one
-    fetch_frames(collector.reader, items, count)
+    if not few.rows:
+        fetch_frames(collector.reader, items, count)
     for place in range(count):
         whole = not collector.gauge.wide or collector.gauge.reach == INFINITY
-        while fetched < min(count, place + lead + 1):
+        while not few.rows and fetched < min(count, place + lead + 1):
             fetch(collector.reader, items[fetched].slot, True, whole)
             fetched += 1
         one = items[place]
@@ -79,28 +66,36 @@ cdef int offer_each(Collector collector, const Candidate* items, int count) exce
         if not whole:
             collector.offer_wide(one.slot, one.slot, one.item, verdict)
         elif collector.admits(one.item):
-            collector.offer(vector_of(collector.reader, one), one.item, verdict)
+            collector.offer(few.vector_of(collector.reader, one), one.item, verdict)
     return 0
 
 
-cdef int offer_likely(Collector collector, const Candidate* items, int count,
+cdef int offer_likely(Collector collector, Shortlist few, const Candidate* items, int count,
                       double size) except -1 nogil:
     cdef float[BLOCK + SLACK] estimates
     cdef uint16_t[BLOCK + SLACK] near
     cdef int i, found, verdict = collector.first_verdict()
     cdef float above = -1, up_to = INFINITY
     cdef Candidate one
-    estimate(collector.reader, collector.gauge.points, items, count, estimates)
+    cdef int dim = collector.gauge.dim
+    if few.rows:
+        collector.reader.allow_interrupt(count // 16)
+        for i in range(count):
+            estimates[i] = simd.row_distance(
+                few.rows + <size_t>items[i].slot * dim, collector.gauge.points, NULL, dim, False
+            )
+    else:
+        estimate(collector.reader, collector.gauge.points, items, count, estimates)
     if collector.gauge.reach == INFINITY:
         up_to = simd.roughly_kth_least(estimates, count, collector.k)
     while above < cutoff(collector, size):
         found = simd.between(estimates, count, above, min(up_to, cutoff(collector, size)), near)
-        for i in range(min(found, SLACK)):
+        for i in range(0 if few.rows else min(found, SLACK)):
             fetch(collector.reader, items[near[i]].slot, False, True)
         for i in range(found):
             one = items[near[i]]
             if estimates[near[i]] <= cutoff(collector, size) and collector.admits(one.item):
-                collector.offer(vector_of(collector.reader, one), one.item, verdict)
+                collector.offer(few.vector_of(collector.reader, one), one.item, verdict)
         above, up_to = up_to, INFINITY
     return 0
 

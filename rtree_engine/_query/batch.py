@@ -11,30 +11,34 @@ from rtree_engine._query import select
 from rtree_engine._query.answers import Answers, Table
 from rtree_engine._query.metric import Metric
 from rtree_engine._query.nearest import Nearest
+from rtree_engine._query.plan import Choice
 from rtree_engine._query.threads import on_threads
 from rtree_engine._query.where import Where
 from rtree_engine._storage.reader import Reader
 
-_WORTH_ORDERING = 32  # fewer queries seldom meet on a page
 _MOST_ROWS_PER_SHARE = 128  # so that a thread that is held up leaves the rest to the others
-_LEAST_ROWS_PER_SCAN = 16  # fewer would spend their time fetching pages, not multiplying
-_PAGES_WORTH_A_THREAD = 2048  # of codes: they take several times as long as starting one
 
 Rows = NDArray[np.intp]
 
 
 def nearest_on_threads(
-    reader: Reader, where: Where, metric: Metric, query: NDArray[np.float32], k: int, workers: int
+    reader: Reader,
+    where: Where,
+    metric: Metric,
+    query: NDArray[np.float32],
+    k: int,
+    choice: Choice,
+    workers: int,
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """One query. If it takes a long scan of the codes, each thread does a part."""
-    first = Nearest(reader, where, metric, k)
-    parts = min(workers, reader.header.code_pages // _PAGES_WORTH_A_THREAD)
-    if parts < 2:
-        return first.one(query)
-    if (found := first.by_tree(query)) is not None:
+    searcher = partial(Nearest, where=where, metric=metric, k=k, choice=choice)
+    parts = choice.threads_for_one(reader, workers)
+    if parts == 1:
+        return searcher(reader).one(query)
+    if (found := searcher(reader).without_codes(query)) is not None:
         return found
     results = on_threads(
-        reader, parts, lambda own, part: Nearest(own, where, metric, k).by_codes(query, part, parts)
+        reader, parts, lambda own, part: searcher(own).by_codes(query, part, parts)
     )
     distances, ids = map(np.concatenate, zip(*results, strict=True))
     order = np.lexsort((ids, distances))[:k]
@@ -42,34 +46,41 @@ def nearest_on_threads(
 
 
 def nearest_batch(
-    reader: Reader, where: Where, metric: Metric, queries: NDArray[np.float32], k: int, workers: int
+    reader: Reader,
+    where: Where,
+    metric: Metric,
+    queries: NDArray[np.float32],
+    k: int,
+    choice: Choice,
+    workers: int,
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     if not len(queries):
         width = min(k, select.count(reader, where))
         return np.empty((0, width)), np.empty((0, width), np.int64)
     # Every row has as many results as the first, since the region is the same for all.
-    first_distances, first_ids = Nearest(reader, where, metric, k).one(queries[0])
+    first_distances, first_ids = Nearest(reader, where, metric, k, choice).one(queries[0])
     distances = np.empty((len(queries), len(first_ids)))
     ids = np.empty(distances.shape, np.int64)
     distances[0], ids[0] = first_distances, first_ids
     if ids[1:].size:
-        searcher = partial(Nearest, where=where, metric=metric, k=len(first_ids))
-        answer_all(reader, searcher, queries[1:], Table(distances[1:], ids[1:]), workers)
+        searcher = partial(Nearest, where=where, metric=metric, k=len(first_ids), choice=choice)
+        answer_all(reader, searcher, choice, queries[1:], Table(distances[1:], ids[1:]), workers)
     return distances, ids
 
 
 def answer_all(
     reader: Reader,
     searcher: Callable[[Reader], Nearest],
+    choice: Choice,
     queries: NDArray[np.float32],
     answers: Answers,
     workers: int,
     ordered: bool = False,
 ) -> None:
     """`searcher` makes one for each thread. `ordered` says that the queries are in leaf order."""
-    rows, scans = np.arange(len(queries)), searcher(reader).expects_to_scan
+    rows = np.arange(len(queries))
     threads = max(1, min(workers, len(rows)))
-    least = min(_LEAST_ROWS_PER_SCAN, -(-len(rows) // threads)) if scans else 1
+    least = min(choice.least_rows_per_thread, -(-len(rows) // threads))
 
     def share(task: Callable[[Nearest, Rows], None]) -> None:
         shares = _shares(rows, threads, least)
@@ -81,7 +92,7 @@ def answer_all(
 
         on_threads(reader, threads, work)
 
-    if len(rows) >= _WORTH_ORDERING and not ordered and not scans:
+    if choice.orders_batch and not ordered:
         homes = np.zeros(len(queries), np.int64)
         share(lambda nearest, some: nearest.find_homes(queries, some, homes))
         rows = np.argsort(homes)

@@ -11,6 +11,7 @@ from libc.stdlib cimport free, malloc
 
 from rtree_engine._geometry.codes cimport new_coder
 from rtree_engine._geometry.kernels cimport ABREAST, simd
+from rtree_engine._query.plan cimport thresholds
 from rtree_engine._storage.code_page cimport labels_in, strip_in
 from rtree_engine._storage.page cimport (
     BLOCK_SLOTS, CODES, LABELS, PAGE_STRIPS, Page, code_page_number, label_page_number,
@@ -25,7 +26,6 @@ cdef enum:
     BOUNDING_LINES = 28    # the cache lines of a label page that an l2 bound reads
     STREAMS = 4
     STRETCH = 32           # pages: 128 KB, which a core's own cache holds beside the queries
-    CACHED_STRIPS = 1 << 18    # of single slots: 4 MB, which stay in a cache from query to query
 
 
 cdef CodeScan new_code_scan(Header header, int count):
@@ -127,7 +127,8 @@ cdef inline void look_ahead(Reader reader, const Page* page, uint64_t strip,
     cdef uint32_t index = strip // PAGE_STRIPS
     cdef uint32_t first = index - index % STRETCH + STRETCH + index % STRETCH // STREAMS
     cdef uint32_t line = index % STREAMS * PAGE_STRIPS + strip % PAGE_STRIPS
-    cdef bint far = <int64_t>reader.header.slots * reader.layout.code_strips > CACHED_STRIPS
+    cdef int64_t strips = <int64_t>reader.header.slots * reader.layout.code_strips
+    cdef bint far = strips > thresholds.prefetched_strips
     cdef const char* other = NULL
     cdef int stream
     for stream in range(STREAMS):

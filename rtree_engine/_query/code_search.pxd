@@ -22,7 +22,6 @@ cdef class CodeSearch:
     cdef int run(self) except -1 nogil
 
 
-cdef bint codes_apply(Collector collector) noexcept
 cdef size_t shared_k(Collector collector) noexcept
 cdef int room_for(Collector collector) noexcept
 cdef CodeSearch new_code_search(list collectors)

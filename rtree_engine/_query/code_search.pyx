@@ -7,28 +7,14 @@ from libc.stdlib cimport calloc, free
 
 from rtree_engine._geometry.kernels cimport ABREAST, GROUP_SLOTS, Labels
 from rtree_engine._query.code_scan cimport IN_STEP, group_count, labels_of, new_code_scan
-from rtree_engine._query.metric cimport L1
+from rtree_engine._query.plan cimport thresholds
 from rtree_engine._query.sieve cimport Sieve, new_sieve
-from rtree_engine._storage.page cimport STRIP_DIM, label_page_number
+from rtree_engine._storage.page cimport STRIP_DIM
 
 cdef enum:
     QUERY_BYTES = 1 << 18     # of levels and products, so that they stay in a core's own cache
     MOST_RESULTS = 1 << 24    # that a scan's collectors may hold between them: 256 MB
-    # Neighbouring groups are alike, so cutoffs fall sooner when groups are met out of order. With
-    # so many queries to a page, that gains more than the prefetching of an orderly scan does.
-    MANY = 32
     SCATTERING = 1_000_000_007    # a prime above any count of groups, so each is met once
-
-
-cdef bint codes_apply(Collector collector) noexcept:
-    """Codes know angles and lengths, which say little of l1 or of a weighted distance."""
-    return (
-        collector.reader.layout.code_strips
-        and collector.gauge.point_count == 1
-        and collector.gauge.metric.kind != L1
-        and not collector.gauge.metric.weights
-        and not collector.gauge.metric.point_weights
-    )
 
 
 cdef size_t shared_k(Collector collector) noexcept:
@@ -89,14 +75,16 @@ cdef int scan_for(CodeSearch search, PyObject** sieves, int count,
     cdef const Labels* labels
     cdef uint64_t step, group, groups, first = search.first_group
     cdef int query
+    # Neighbouring groups are alike, so cutoffs fall sooner when groups are met out of order.
+    cdef bint scattered = count >= thresholds.scattered_queries
     search.scan.count = count
     for query in range(count):
         aim(search.scan, query, <Sieve>sieves[query], may_guess)
-    if count == 1:
+    if count == 1 and thresholds.interleaved_scan:
         first = scan_abreast(search, <Sieve>sieves[0])
     groups = search.stop_group - first
     for step in range(groups):
-        group = first + (step * SCATTERING % groups if count >= MANY else step)
+        group = first + (step * SCATTERING % groups if scattered else step)
         labels = search.scan.read_group(search.reader, group, search.dots)
         for query in range(count):
             (<Sieve>sieves[query]).take(
@@ -110,9 +98,6 @@ cdef int64_t scan_abreast(CodeSearch search, Sieve sieve) except -1 nogil:
     cdef int64_t groups = <int64_t>search.stop_group - search.first_group
     cdef int run
     cdef uint32_t group, gap = max(groups - 1, 0) // (ABREAST * IN_STEP) * IN_STEP
-    # A first scan goes in order, so that each stream's pages come to lie side by side in the pool.
-    if not gap or not search.reader.peek(label_page_number(search.stop_group - 1)):
-        return search.first_group
     for group in range(search.first_group, search.first_group + gap):
         search.scan.read_abreast(search.reader, group, gap, search.dots)
         for run in range(ABREAST):
@@ -125,4 +110,5 @@ cdef int64_t scan_abreast(CodeSearch search, Sieve sieve) except -1 nogil:
 
 cdef void aim(CodeScan scan, int query, Sieve sieve, bint may_guess) noexcept nogil:
     cdef double length = scan.aim(query, sieve.collector.gauge.points, sieve.score)
+    may_guess &= thresholds.estimated_threshold
     sieve.begin(length, may_guess and not sieve.collector.where.test_count)

@@ -43,6 +43,7 @@ cdef class Collector:
         """An item that `admits` has passed, and the region's verdict on it so far."""
         cdef Found found = Found(self.gauge.distance(vector), item)
         cdef bint full = self.best.size == self.k
+        self.reader.exact_distances += 1
         self.reader.allow_interrupt(self.gauge.distance_cost)
         if found.distance > self.gauge.reach or full and not precedes(found, worst(self)):
             return 0

@@ -22,6 +22,7 @@ cdef struct Boxes:
 cdef struct Candidate:
     int64_t item
     uint32_t slot
+    uint32_t rank    # from 0, for an item that was looked up by its id
 
 
 cdef class Constraint:

@@ -7,10 +7,7 @@ costs a heap operation and a jump in memory for each, so the rest are simply swe
 cimport cython
 
 from rtree_engine._geometry.buffers cimport new_buffer
-
-cdef enum:
-    LEAST_ORDERED_STEPS = 256    # a search that the tree serves well ends within these
-    ORDERED_SHARE = 32           # of the index's pages, as a larger tree takes longer to settle
+from rtree_engine._query.plan cimport thresholds
 
 
 @cython.final
@@ -23,5 +20,5 @@ cdef Frontier new_frontier(int64_t pages):
     cdef Frontier frontier = Frontier.__new__(Frontier)
     frontier.entries, frontier.heap = new_buffer(sizeof(Pending)), new_buffer(sizeof(uint64_t))
     frontier.copies = new_buffer(PAGE_BYTES)
-    frontier.patience = max(LEAST_ORDERED_STEPS, pages // ORDERED_SHARE)
+    frontier.patience = max(thresholds.least_ordered_steps, pages // thresholds.ordered_share)
     return frontier

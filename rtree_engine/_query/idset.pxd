@@ -1,32 +1,25 @@
 cimport cython
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t
 
-from rtree_engine._geometry.buffers cimport IntSet
-from rtree_engine._storage.page cimport PAGE_BYTES, Page
+from rtree_engine._geometry.buffers cimport Buffer, IntSet
 from rtree_engine._storage.reader cimport Reader
 
 
 @cython.final
-cdef class Subset:
+cdef class LookedUp:
+    cdef Buffer items    # of Candidate, leaf by leaf
+    cdef Buffer rows     # the narrow vectors; an item's `slot` is its row here. None if wide
+    cdef int64_t accesses
     cdef object era
-    cdef bytes data
-    cdef const char* start
-    cdef int page_count
-    cdef const uint32_t[::1] ranks
-
-    cdef inline const Page* page(self, int index) noexcept nogil:
-        return <const Page*>(self.start + <int64_t>index * PAGE_BYTES)
 
 
 @cython.final
 cdef class IdSet:
     cdef readonly object ids
     cdef IntSet members
-    cdef Subset subset
-    cdef int64_t searches
+    cdef LookedUp kept
 
-    cdef bint is_small(self, Reader reader, int share) noexcept
-    cdef Subset resolve(self, Reader reader)
+    cdef LookedUp resolve(self, Reader reader)
 
 
-cdef Subset gather(Reader reader, const int64_t[::1] ids)
+cdef LookedUp look_up_items(Reader reader, const int64_t[::1] ids, bint with_vectors)

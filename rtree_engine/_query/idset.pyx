@@ -1,21 +1,27 @@
-"""Sets of ids for filters. A small one is looked up once, instead of being sought leaf by leaf."""
+"""Sets of ids for filters, and looking a set's items up instead of seeking them leaf by leaf."""
 
 import numpy as np
 
 cimport cython
+from libc.stdint cimport uint32_t
 
-from rtree_engine._storage.page cimport leaf_key, leaf_slots
-from rtree_engine._tree.locate cimport Place, place_of, rank_at
-from rtree_engine._tree.node cimport Node, new_node
+from rtree_engine._geometry.buffers cimport new_buffer
+from rtree_engine._query.constraints cimport Candidate
+from rtree_engine._storage.page cimport (
+    NODE, damaged, leaf_ids, leaf_key, leaf_slots, named_bit,
+)
+from rtree_engine._storage.reader cimport NODE_PIN
+from rtree_engine._tree.idmap cimport look_up
+from rtree_engine._tree.locate cimport Place, rank_at
 
 cdef enum:
-    ALWAYS_SMALL = 16
-    MOST_SUBSET_FLOATS = 1 << 21
+    MOST_KEPT_BYTES = 1 << 23
 
 
 @cython.final
-cdef class Subset:
-    """The items of an id set that are present, in rank order, packed as if they were leaves."""
+@cython.no_gc
+cdef class LookedUp:
+    """The items of an id set that are present. It never changes once made."""
 
 
 @cython.final
@@ -24,52 +30,68 @@ cdef class IdSet:
         self.ids = ids
         self.members = IntSet(ids)
 
-    cdef bint is_small(self, Reader reader, int share) noexcept:
-        """Whether it names at most one item in `share`, and would fit a few megabytes."""
-        cdef int64_t size = self.members.size
-        return (
-            size <= max(ALWAYS_SMALL, reader.header.items // share)
-            and size * reader.layout.key_dim <= MOST_SUBSET_FLOATS
-        )
+    cdef LookedUp resolve(self, Reader reader):
+        """The result is kept as long as pages would be: until a commit, or `clear_pool`.
 
-    cdef Subset resolve(self, Reader reader):
-        """The copy lasts as long as pages would: until a commit, or until the pool is cleared."""
-        cdef Subset subset = self.subset
+        It is a cache of the pages that it came from. Each use counts them as hits, so that a
+        query's page accesses are the same whether its region is new or not.
+        """
+        cdef LookedUp found = self.kept
         era = reader.pool.era, reader.commit
-        if reader.drafting:
-            return gather(reader, self.ids)
-        if subset is None or subset.era != era:
-            subset = gather(reader, self.ids)
-            subset.era, self.subset = era, subset
-        return subset
+        if found is not None and found.era == era and not reader.drafting:
+            reader.hits += found.accesses
+            return found
+        found = look_up_items(reader, self.ids, True)
+        cdef size_t each = sizeof(Candidate) + (0 if found.rows is None else found.rows.width)
+        if not reader.drafting and found.items.size * each <= MOST_KEPT_BYTES:
+            found.era, self.kept = era, found
+        return found
 
 
-cdef Subset gather(Reader reader, const int64_t[::1] ids):
-    cdef Py_ssize_t row, found = 0, count = ids.shape[0]
-    ranks = np.empty(count, np.uint32)
-    cdef uint32_t[::1] found_ranks = ranks, slots = np.zeros(count, np.uint32)
-    cdef int64_t[::1] found_ids = np.empty(count, np.int64)
-    cdef float[:, ::1] keys = np.empty((count, reader.layout.key_dim), np.float32)
-    cdef Place place
+cdef LookedUp look_up_items(Reader reader, const int64_t[::1] ids, bint with_vectors):
+    """The ids are distinct and ascending. Each leaf is read once."""
+    cdef LookedUp found = LookedUp.__new__(LookedUp)
+    cdef Py_ssize_t row, start = 0, count = ids.shape[0]
+    found.accesses, found.items = -reader.reads - reader.hits, new_buffer(sizeof(Candidate))
+    if with_vectors and not reader.layout.wide:
+        found.rows = new_buffer(reader.layout.dim * sizeof(float))
+    places = np.empty(count, np.int64)    # a leaf's number above a row of `ids`
+    cdef int64_t[::1] place = places
     with nogil:
         for row in range(count):
-            if place_of(reader, ids[row], &place):
-                leaf_key(place.leaf, place.entry, reader.layout.key_dim, &keys[found, 0])
-                if reader.layout.wide:
-                    slots[found] = leaf_slots(place.leaf)[place.entry]
-                found_ids[found], found_ranks[found] = ids[row], rank_at(reader, &place)
-                found += 1
+            reader.allow_interrupt(2)
+            place[row] = (look_up(reader, ids[row]) & ~named_bit()) << 32 | row
+    places.sort()
+    with nogil:
+        for row in range(count):
+            if row + 1 == count or place[row + 1] >> 32 != place[row] >> 32:
+                if place[row] >> 32:
+                    take_from_leaf(reader, found, &ids[0], &place[start], row + 1 - start)
+                start = row + 1
+    found.accesses += reader.reads + reader.hits
+    return found
 
-    order = np.argsort(ranks[:found])
-    cdef const Py_ssize_t[::1] rows = order
-    cdef Node leaf = new_node(&reader.layout, 0, 0)
-    pages = []
-    for row in range(found):
-        leaf.add(&keys[rows[row], 0], NULL, found_ids[rows[row]], slots[rows[row]])
-        if leaf.count == leaf.capacity or row == found - 1:
-            pages.append(leaf.encode())
-            leaf.count = 0
-    cdef Subset subset = Subset.__new__(Subset)
-    subset.data, subset.page_count, subset.ranks = b"".join(pages), len(pages), ranks[order]
-    subset.start = subset.data
-    return subset
+
+cdef int take_from_leaf(Reader reader, LookedUp found, const int64_t* ids, const int64_t* places,
+                        Py_ssize_t count) except -1 nogil:
+    cdef Place leaf = Place(NULL, places[0] >> 32, 0)
+    cdef Py_ssize_t i
+    cdef int entry
+    cdef int64_t item
+    cdef uint32_t slot = 0
+    leaf.leaf = reader.page(NODE_PIN, leaf.number, NODE)
+    reader.allow_interrupt(count)
+    cdef uint32_t first = rank_at(reader, &leaf)
+    for i in range(count):
+        item, entry = ids[<uint32_t>places[i]], 0
+        while not leaf.leaf.level and entry < leaf.leaf.count and leaf_ids(leaf.leaf)[entry] != item:
+            entry += 1
+        if leaf.leaf.level or entry == leaf.leaf.count or first + entry >= reader.header.items:
+            damaged(leaf.number, "lacks an item that the id map puts there")
+        if reader.layout.wide:
+            slot = leaf_slots(leaf.leaf)[entry]
+        elif found.rows is not None:
+            slot = found.rows.size
+            leaf_key(leaf.leaf, entry, reader.layout.dim, <float*>found.rows.append())
+        (<Candidate*>found.items.append())[0] = Candidate(item, slot, first + entry)
+    return 0

@@ -1,73 +1,104 @@
-"""k-NN under a region: chooses the way to search, and hands the results to Python."""
+"""k-NN under a region: carries out the planner's choice, and hands the results to Python."""
 
 cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport SIZE_MAX, int64_t
 
-from rtree_engine._query.among cimport scan_shortlist, worth_scanning
+from rtree_engine._query.among cimport scan_shortlist
 from rtree_engine._query.answers cimport Answers
 from rtree_engine._query.code_search cimport (
-    MOST_TOGETHER, CodeSearch, codes_apply, new_code_search, room_for, shared_k,
+    MOST_TOGETHER, CodeSearch, new_code_search, room_for, shared_k,
 )
 from rtree_engine._query.collector cimport Collector, Found, new_collector
-from rtree_engine._query.idset cimport Subset
 from rtree_engine._query.keeping cimport follow_region
-from rtree_engine._query.listed cimport listed_items, scan_listed
 from rtree_engine._query.metric cimport Metric
-from rtree_engine._query.planner cimport try_walk, walk_is_favoured
-from rtree_engine._query.shortlist cimport Shortlist
+from rtree_engine._query.plan cimport (
+    CODE_SCAN, PREFILTER, TREE, Choice, choose, thresholds, tree_cost,
+)
+from rtree_engine._query.shortlist cimport Shortlist, shortlist
 from rtree_engine._query.walk cimport Walk, new_walk
 from rtree_engine._query.where cimport Where
 from rtree_engine._storage.reader cimport Reader
 
+
+cdef extern from * nogil:
+    int64_t __sync_add_and_fetch(int64_t* place, int64_t amount)
+
+cdef enum:
+    STRIDE = 8    # steps in the tree between looks at their cost
+
 cnp.import_array()
+
+
+cpdef Choice plan_for(Reader reader, Where where, Metric metric, int64_t k, int point_count=1,
+                      double radius=INFINITY, int64_t queries=1, str forced=None):
+    return choose(reader, where.describe(reader), metric, k, point_count, radius, queries, forced)
 
 
 @cython.final
 cdef class Nearest:
     """The k nearest within a radius, for queries of `point_count` points each, on one thread."""
 
+    cdef Choice choice
     cdef Collector collector
     cdef Walk walk
-    cdef Subset listed
-    cdef Shortlist few    # if there is one, there is no walk
-    cdef bint may_scan
+    cdef Shortlist candidates
+    cdef int64_t spent    # on the last trial of the tree
 
     def __cinit__(self, Reader reader not None, Where where not None, Metric metric not None,
-                  int64_t k, int point_count=1, double radius=INFINITY):
+                  int64_t k, Choice choice=None, int point_count=1, double radius=INFINITY):
+        self.choice = choice or plan_for(reader, where, metric, k, point_count, radius)
         follow_region(reader, where)
-        self.few = worth_scanning(reader, where, k, radius)
-        if self.few is not None:
-            where = self.few.rest
+        if self.choice.method == PREFILTER:
+            if self.choice.candidates is None:
+                self.choice.candidates = shortlist(reader, where)
+            self.candidates = self.choice.candidates
+            where = self.candidates.rest
         self.collector = new_collector(reader, where, metric, k, point_count)
         self.collector.radius = radius
-        if self.few is not None:
-            return
-        self.walk = new_walk(self.collector)
-        self.listed = listed_items(reader, where)
-        self.may_scan = self.listed is None and codes_apply(self.collector)
+        if self.choice.method == TREE:
+            self.walk = new_walk(self.collector)
 
-    @property
-    def expects_to_scan(self):
-        return self.may_scan and not walk_is_favoured(self.walk)
-
-    cdef bint search_tree(self, const float* points, bint in_batch) except -1 nogil:
-        """False if the query is left for a scan of the codes."""
+    cdef bint search(self, const float* points) except -1 nogil:
+        """False if the query is left for a scan of the codes, which several can share."""
         self.collector.aim(points)
         if not self.collector.k:
             return True
-        if self.few is not None:
-            scan_shortlist(self.collector, self.few)
+        if self.choice.method == CODE_SCAN:
+            return False
+        if self.choice.method == PREFILTER:
+            scan_shortlist(self.collector, self.candidates)
             return True
-        if self.may_scan:
-            return try_walk(self.walk, in_batch)
         self.walk.begin()
-        if self.listed is None:
-            self.walk.add_root()
-        else:
-            scan_listed(self.walk, self.listed)
-        return self.walk.run(SIZE_MAX)
+        if not self.choice.on_trial:
+            return self.walk.run(SIZE_MAX)
+        if self.try_tree():
+            return True
+        __sync_add_and_fetch(&self.choice.fallbacks, 1)
+        self.collector.start_over()
+        return False
+
+    cdef bint try_tree(self) except -1 nogil:
+        """Search it for as long as the budget lasts, and it rules out enough to be promising."""
+        cdef int64_t budget = self.choice.budget, items = self.walk.reader.header.items
+        cdef bint finished, judged = False
+        while True:
+            finished = self.walk.run(STRIDE)
+            self.spent = tree_cost(self.walk.reader, self.walk.nodes_read, self.walk.vectors_read)
+            if finished or self.spent > budget:
+                return finished
+            if not judged and self.spent > budget // thresholds.trial_share:
+                if self.walk.items_left() > items - items // thresholds.pruned_share:
+                    return False
+                judged = True
+
+    def cost_of_trial(self, const float[::1] point):
+        """Of trying the tree, and scanning if that fails, in scans; and the radius it came to."""
+        cdef bint answered
+        with nogil:
+            answered = self.search(&point[0])
+        return self.spent / <double>self.choice.budget + (not answered), self.collector.gauge.reach
 
     def skip_through(self, double distance, int64_t item):
         """Leave out this result, and all that come before it."""
@@ -75,14 +106,14 @@ cdef class Nearest:
 
     def one(self, cnp.ndarray points not None):
         """The distances and ids for one query, given as validated C-ordered float32."""
-        return self.by_tree(points) or self._scanned(0, 1)
+        return self.without_codes(points) or self._scanned(0, 1)
 
-    cpdef tuple by_tree(self, cnp.ndarray points):
+    cpdef tuple without_codes(self, cnp.ndarray points):
         """The same, or None if it should come from the codes."""
         cdef const float* values = <const float*>cnp.PyArray_DATA(points)
         cdef bint answered
         with nogil:
-            answered = self.search_tree(values, False)
+            answered = self.search(values)
         return results_of(self.collector) if answered else None
 
     def by_codes(self, cnp.ndarray point not None, int64_t part, int64_t parts):
@@ -107,7 +138,7 @@ cdef class Nearest:
             count = 0
             with nogil:
                 while i < rows.shape[0] and count < room:
-                    if self.search_tree(&queries[rows[i], 0], True):
+                    if self.search(&queries[rows[i], 0]):
                         answers.take(rows[i], self.collector)
                     else:
                         left[count] = rows[i]
@@ -143,8 +174,6 @@ cdef class Nearest:
     def find_homes(self, const float[:, ::1] queries, const Py_ssize_t[::1] rows,
                    int64_t[::1] ranks):
         cdef Py_ssize_t i
-        if self.walk is None:
-            return
         with nogil:
             for i in range(rows.shape[0]):
                 self.collector.aim(&queries[rows[i], 0])

@@ -12,7 +12,8 @@ from rtree_engine._query import select
 from rtree_engine._query.answers import Lists, NoRoom
 from rtree_engine._query.batch import answer_all
 from rtree_engine._query.metric import Metric
-from rtree_engine._query.nearest import Nearest
+from rtree_engine._query.nearest import Nearest, plan_for
+from rtree_engine._query.plan import Choice
 from rtree_engine._query.where import Where
 from rtree_engine._storage.reader import Reader
 from rtree_engine._tree import locate
@@ -52,7 +53,7 @@ class RadiusSearch:
         try:
             self._foresee(len(queries), queries.__getitem__, MAX_RESULTS)
             lists = Lists(len(queries), MAX_RESULTS)
-            answer_all(self.reader, self._searcher(MAX_RESULTS + 1), queries, lists, self.workers)
+            self._answer(MAX_RESULTS + 1, queries, lists, ordered=False)
         except NoRoom:
             raise self._refusal("results") from None
         counts, distances, ids = lists.joined()
@@ -77,11 +78,11 @@ class RadiusSearch:
 
     def _pairs_by_block(self, ranks: Integers) -> Iterator[tuple[Distances, Integers]]:
         size = max(_LEAST_BLOCK_ROWS, _BLOCK_VALUES // self.reader.header.dim)
-        room, searcher = MAX_RESULTS, self._searcher(self.reader.header.items)
+        room = MAX_RESULTS
         for start in range(0, len(ranks), size):
             ids, vectors = self._items(ranks[start : start + size])
             lists = Lists(len(ids), room, own_ids=ids)
-            answer_all(self.reader, searcher, vectors, lists, self.workers, ordered=True)
+            self._answer(self.reader.header.items, vectors, lists, ordered=True)
             counts, distances, partners = lists.joined()
             room -= len(distances)
             yield distances, np.column_stack([ids.repeat(counts), partners])
@@ -90,8 +91,15 @@ class RadiusSearch:
         ids = locate.ids_at(self.reader, ranks)
         return ids, locate.vectors_of(self.reader, ids)
 
-    def _searcher(self, k: int) -> Callable[[Reader], Nearest]:
-        return partial(Nearest, where=self.where, metric=self.metric, k=k, radius=self.radius)
+    def _searcher(self, k: int, choice: Choice | None = None) -> Callable[[Reader], Nearest]:
+        return partial(
+            Nearest, where=self.where, metric=self.metric, k=k, choice=choice, radius=self.radius
+        )
+
+    def _answer(self, k: int, queries: Vectors, lists: Lists, ordered: bool) -> None:
+        choice = plan_for(self.reader, self.where, self.metric, k, 1, self.radius, len(queries))
+        searcher = self._searcher(k, choice)
+        answer_all(self.reader, searcher, choice, queries, lists, self.workers, ordered)
 
     def _foresee(self, count: int, queries_at: Callable[[Integers], Vectors], most: int) -> None:
         """Raise `NoRoom` now if a sample shows that `count` queries have over `most` results."""

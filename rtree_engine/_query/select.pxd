@@ -2,7 +2,6 @@ cimport cython
 from libc.stdint cimport int64_t, uint32_t
 
 from rtree_engine._geometry.buffers cimport Buffer
-from rtree_engine._query.idset cimport Subset
 from rtree_engine._query.where cimport Where
 from rtree_engine._storage.page cimport Page
 from rtree_engine._storage.reader cimport Reader, Subtree
@@ -23,14 +22,13 @@ cdef class Selection:
     cdef Reader reader
     cdef Where where
     cdef Buffer runs, ids
-    cdef Subset listed, holes
+    cdef const uint32_t[::1] listed, holes    # ranks: of all matches, and of the excluded ids
     cdef bint holes_are_few
     cdef int64_t total
 
     cdef int collect_all(self) except -1 nogil
     cdef int collect(self, Branch branch) except -1 nogil
-    cdef int _collect_leaf(self, const Page* leaf, Branch branch,
-                           const uint32_t* ranks) except -1 nogil
+    cdef int _collect_leaf(self, const Page* leaf, Branch branch) except -1 nogil
     cdef int _add_range(self, uint32_t first, uint32_t count) except -1 nogil
     cdef int _add_run(self, uint32_t first, uint32_t count) except -1 nogil
 

@@ -7,17 +7,12 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
 from rtree_engine._geometry.buffers cimport new_buffer
-from rtree_engine._query.constraints cimport INSIDE, OUTSIDE, UNDECIDED, Constraint
-from rtree_engine._query.idset cimport gather
+from rtree_engine._query.constraints cimport INSIDE, OUTSIDE, UNDECIDED, Candidate, Constraint
 from rtree_engine._query.keeping cimport follow_region
-from rtree_engine._query.shortlist cimport Shortlist, shortlist
+from rtree_engine._query.plan cimport lists_to_select, looks_up_excluded
+from rtree_engine._query.shortlist cimport Shortlist, ascending_ranks, shortlist
 from rtree_engine._storage.page cimport ENTRY_ROOM, leaf_ids
 from rtree_engine._storage.reader cimport NODE_PIN, child_of
-
-cdef enum:
-    LISTED_SHARE = 32    # up to one item in so many are looked up, rather than sought in the leaves
-    POSTED_SHARE = 128   # likewise for the ranks of those that an attribute's test lists
-    FEW = 16
 
 
 cdef Selection collected(Reader reader, Where where, bint with_ids):
@@ -27,12 +22,12 @@ cdef Selection collected(Reader reader, Where where, bint with_ids):
     return selection
 
 
-cdef Shortlist listed_matches(Reader reader, Where where):
-    """The matches by way of postings; None if the tree finds them sooner."""
-    cdef int64_t most = reader.header.items // (LISTED_SHARE if where.test_count else 1)
-    cdef Shortlist found = shortlist(reader, where, max(FEW, most))
-    if found is not None:
-        found.keep_matches(reader)
+cdef Shortlist listed_matches(Reader reader, Where where, bint ranked):
+    """The matches by way of a filter's own list; None if the tree finds them sooner."""
+    if not lists_to_select(reader, where.describe(reader), ranked):
+        return None
+    cdef Shortlist found = shortlist(reader, where)
+    found.keep_matches(reader)
     return found
 
 
@@ -40,7 +35,7 @@ def count(Reader reader not None, Where where not None):
     cdef Constraint source = where.source(reader)
     if source is not None and where.lists_exactly() and not source.repeats:
         return source.most(reader)
-    cdef Shortlist found = listed_matches(reader, where)
+    cdef Shortlist found = listed_matches(reader, where, False)
     if found is not None:
         return found.count
     return collected(reader, where, False).total
@@ -60,7 +55,7 @@ def select_ranks(Reader reader not None, Where where not None):
 
 
 def select_ids(Reader reader not None, Where where not None):
-    cdef Shortlist found = listed_matches(reader, where)
+    cdef Shortlist found = listed_matches(reader, where, False)
     if found is not None:
         return found.ids()
     cdef Selection selection = collected(reader, where, True)
@@ -70,6 +65,11 @@ def select_ids(Reader reader not None, Where where not None):
         memcpy(&out[0], selection.ids.data, selection.total * sizeof(int64_t))
     ids.sort()
     return ids
+
+
+cdef object excluded_ranks(Reader reader, Where where):
+    cdef Buffer items = where.excluded.resolve(reader).items
+    return ascending_ranks(<const Candidate*>items.data, items.size)
 
 
 cdef Branch whole_tree(Reader reader, Where where) noexcept nogil:
@@ -99,24 +99,19 @@ cdef class Selection:
         self.runs = new_buffer(sizeof(Run))
         self.ids = new_buffer(sizeof(int64_t)) if with_ids else None
         follow_region(reader, where)
-        cdef Shortlist few = shortlist(reader, where, max(FEW, reader.header.items // POSTED_SHARE))
+        self.listed = self.holes = None
+        cdef Shortlist few = None if with_ids else listed_matches(reader, where, True)
         if few is not None:
-            self.listed = gather(reader, few.ids())
-        elif where.included is not None:
-            if where.included.is_small(reader, LISTED_SHARE):
-                self.listed = where.included.resolve(reader)
-        elif where.excluded is not None and not where.filter_count:
-            self.holes_are_few = where.excluded.is_small(reader, 2 * reader.layout.leaf_capacity)
+            self.listed = few.ranks(reader)
+        elif where.excluded is not None and where.included is None and not where.filter_count:
+            self.holes_are_few = looks_up_excluded(reader, where.excluded.members.size)
 
     cdef int collect_all(self) except -1 nogil:
-        cdef Branch branch = whole_tree(self.reader, self.where)
-        cdef int index, done = 0
+        cdef Py_ssize_t place
         if self.listed is None:
-            return self.collect(branch)
-        branch.subtree.page = 0
-        for index in range(self.listed.page_count):
-            self._collect_leaf(self.listed.page(index), branch, &self.listed.ranks[done])
-            done += self.listed.page(index).count
+            return self.collect(whole_tree(self.reader, self.where))
+        for place in range(self.listed.shape[0]):
+            self._add_run(self.listed[place], 1)
         return 0
 
     cdef int collect(self, Branch branch) except -1 nogil:
@@ -129,18 +124,17 @@ cdef class Selection:
             for child in range(branches_of(self.reader, self.where, branch, children)):
                 self.collect(children[child])
         elif not self.reader.is_barren(branch.subtree.page):
-            self._collect_leaf(self.reader.node(NODE_PIN, branch.subtree), branch, NULL)
+            self._collect_leaf(self.reader.node(NODE_PIN, branch.subtree), branch)
         return 0
 
-    cdef int _collect_leaf(self, const Page* leaf, Branch branch,
-                           const uint32_t* ranks) except -1 nogil:
+    cdef int _collect_leaf(self, const Page* leaf, Branch branch) except -1 nogil:
         cdef uint8_t[ENTRY_ROOM] members
         cdef int entry
         self.reader.allow_interrupt(self.where.cost + 1)
         self.where.find_members(self.reader, leaf, branch.subtree.page, branch.verdict, members)
         for entry in range(leaf.count):
             if members[entry]:
-                self._add_run(ranks[entry] if ranks else branch.subtree.first + entry, 1)
+                self._add_run(branch.subtree.first + entry, 1)
                 if self.ids is not None:
                     (<int64_t*>self.ids.append())[0] = leaf_ids(leaf)[entry]
         return 0
@@ -152,18 +146,18 @@ cdef class Selection:
         if self.where.by_id:
             if self.holes is None:
                 with gil:
-                    self.holes = self.where.excluded.resolve(self.reader)
-            high = self.holes.ranks.shape[0]
+                    self.holes = excluded_ranks(self.reader, self.where)
+            high = self.holes.shape[0]
             while low < high:
                 middle = (low + high) // 2
-                if self.holes.ranks[middle] < first:
+                if self.holes[middle] < first:
                     low = middle + 1
                 else:
                     high = middle
-            while low < self.holes.ranks.shape[0] and self.holes.ranks[low] < stop:
-                if self.holes.ranks[low] >= first:
-                    self._add_run(first, self.holes.ranks[low] - first)
-                    first = self.holes.ranks[low] + 1
+            while low < self.holes.shape[0] and self.holes[low] < stop:
+                if self.holes[low] >= first:
+                    self._add_run(first, self.holes[low] - first)
+                    first = self.holes[low] + 1
                 low += 1
         return self._add_run(first, stop - first)
 

@@ -5,15 +5,13 @@ from libc.string cimport memset
 
 from rtree_engine._query.code_regions cimport CodeTest
 from rtree_engine._query.constraints cimport INSIDE, OUTSIDE, UNDECIDED, Constraint
+from rtree_engine._query.plan cimport thresholds
 from rtree_engine._storage.page cimport BLOCK_SLOTS
 
 cdef extern from "Python.h" nogil:
     # A tuple never changes, so these two need no GIL.
     Py_ssize_t size_of "PyTuple_GET_SIZE"(PyObject* items)
     PyObject* item_of "PyTuple_GET_ITEM"(PyObject* items, Py_ssize_t index)
-
-cdef enum:
-    WORTH_A_BLOCK = 3    # a block's codes take as many bytes as two whole vectors
 
 
 cdef int settle_by_codes(Reader reader, tuple constraints, const uint32_t* slots, int count,
@@ -30,7 +28,7 @@ cdef int settle_by_codes(Reader reader, tuple constraints, const uint32_t* slots
                 outside[slots[stop] % BLOCK_SLOTS] = False
                 undecided += 1
             stop += 1
-        if undecided < WORTH_A_BLOCK or block * BLOCK_SLOTS >= reader.header.slots:
+        if undecided < thresholds.coded_block or block * BLOCK_SLOTS >= reader.header.slots:
             continue
         memset(doubtful, False, BLOCK_SLOTS)
         judge_block(reader, <PyObject*>constraints, block * BLOCK_SLOTS, outside, doubtful)

@@ -1,8 +1,8 @@
 cimport cython
-from libc.stdint cimport int64_t
 
 from rtree_engine._geometry.buffers cimport Buffer
 from rtree_engine._query.constraints cimport Candidate
+from rtree_engine._query.idset cimport LookedUp
 from rtree_engine._query.where cimport Where
 from rtree_engine._storage.reader cimport Reader
 
@@ -10,13 +10,17 @@ from rtree_engine._storage.reader cimport Reader
 @cython.final
 cdef class Shortlist:
     cdef Buffer buffer
+    cdef LookedUp looked_up    # None if they came from postings
     cdef const Candidate* items
+    cdef const float* rows     # narrow vectors by slot, where there is a copy of them; else NULL
     cdef size_t count
-    cdef Where rest    # what is still to be asked of each of them
+    cdef Where rest            # what is still to be asked of each of them
 
+    cdef const float* vector_of(self, Reader reader, Candidate candidate) except NULL nogil
     cdef object ids(self)
+    cdef object ranks(self, Reader reader)
     cdef int keep_matches(self, Reader reader) except -1
 
 
-cdef Shortlist shortlist(Reader reader, Where where, int64_t most)
-cdef const float* vector_of(Reader reader, Candidate candidate) except NULL nogil
+cdef Shortlist shortlist(Reader reader, Where where)
+cdef object ascending_ranks(const Candidate* items, size_t count)

@@ -1,28 +1,34 @@
-"""The few items that a region's most selective attribute test allows, read from its postings."""
+"""The items that a region's most selective filter allows: from its postings, or from its ids."""
 
 import numpy as np
 
 cimport cython
+from libc.stdint cimport int64_t, uint32_t
 
 from rtree_engine._geometry.buffers cimport IntSet, new_buffer
 from rtree_engine._query.constraints cimport Constraint
+from rtree_engine._query.idset cimport look_up_items
 from rtree_engine._storage.page cimport damaged
 from rtree_engine._tree.locate cimport Place, place_of
 from rtree_engine._values.entries cimport no_slot
 
 
-cdef Shortlist shortlist(Reader reader, Where where, int64_t most):
-    """Distinct items among which are all matches, if a test lists at most `most`; else None."""
+cdef Shortlist shortlist(Reader reader, Where where):
+    """Distinct items among which are all matches. The region must be one that can list them."""
     cdef Constraint source = where.source(reader)
-    if source is None or source.most(reader) > most:
-        return None
     cdef Shortlist found = Shortlist.__new__(Shortlist)
-    found.buffer = new_buffer(sizeof(Candidate))
-    source.list_into(reader, found.buffer)
-    if source.repeats:
-        drop_repeats(found.buffer)
+    if source is None:
+        found.looked_up = where.included.resolve(reader)
+        found.buffer, found.rest = found.looked_up.items, where.without(where.included)
+        if found.looked_up.rows is not None:
+            found.rows = <const float*>found.looked_up.rows.data
+    else:
+        found.buffer = new_buffer(sizeof(Candidate))
+        source.list_into(reader, found.buffer)
+        if source.repeats:
+            drop_repeats(found.buffer)
+        found.rest = where.without(source) if source.lists_exactly else where
     found.items, found.count = <const Candidate*>found.buffer.data, found.buffer.size
-    found.rest = where.without(source) if source.lists_exactly else where
     return found
 
 
@@ -37,18 +43,29 @@ cdef int drop_repeats(Buffer buffer) except -1:
     return 0
 
 
-cdef const float* vector_of(Reader reader, Candidate candidate) except NULL nogil:
-    cdef Place place
-    if candidate.slot != no_slot():
-        return reader.slot_vector(candidate.slot)
-    if not place_of(reader, candidate.item, &place):
-        damaged(reader.header.value_root, "is the root of a value tree that lists an absent item")
-    return reader.vector(place.leaf, place.entry)
+cdef object ascending_ranks(const Candidate* items, size_t count):
+    ranks = np.empty(count, np.uint32)
+    cdef uint32_t[::1] out = ranks
+    cdef size_t place
+    for place in range(count):
+        out[place] = items[place].rank
+    ranks.sort()
+    return ranks
 
 
 @cython.final
 @cython.no_gc
 cdef class Shortlist:
+    cdef const float* vector_of(self, Reader reader, Candidate candidate) except NULL nogil:
+        cdef Place place
+        if self.rows:
+            return self.rows + <size_t>candidate.slot * reader.layout.dim
+        if candidate.slot != no_slot():
+            return reader.slot_vector(candidate.slot)
+        if not place_of(reader, candidate.item, &place):
+            damaged(reader.header.value_root, "is the root of a tree that lists an absent item")
+        return reader.vector(place.leaf, place.entry)
+
     cdef object ids(self):
         """Ascending."""
         ids = np.empty(self.count, np.int64)
@@ -59,17 +76,28 @@ cdef class Shortlist:
         ids.sort()
         return ids
 
+    cdef object ranks(self, Reader reader):
+        """Ascending, from 0."""
+        if self.looked_up is not None:
+            return ascending_ranks(self.items, self.count)
+        cdef Buffer items = look_up_items(reader, self.ids(), False).items
+        return ascending_ranks(<const Candidate*>items.data, items.size)
+
     cdef int keep_matches(self, Reader reader) except -1:
-        cdef Candidate* items = <Candidate*>self.buffer.data
-        cdef size_t place, kept = 0
+        """Into a new buffer, as an id set shares its own."""
+        if not self.rest.conjuncts:
+            return 0
+        cdef Buffer kept = new_buffer(sizeof(Candidate))
+        cdef size_t place
         cdef Candidate one
         with nogil:
             for place in range(self.count):
-                reader.allow_interrupt(self.rest.cost)
-                one = items[kept] = items[place]
-                kept += self.rest.admits(reader, one.item) and (
+                reader.allow_interrupt(self.rest.cost + 1)
+                one = self.items[place]
+                if self.rest.admits(reader, one.item) and (
                     not self.rest.test_count
-                    or self.rest.contains(reader, one.item, vector_of(reader, one))
-                )
-        self.count = kept
+                    or self.rest.contains(reader, one.item, self.vector_of(reader, one))
+                ):
+                    (<Candidate*>kept.append())[0] = one
+        self.buffer, self.items, self.count = kept, <const Candidate*>kept.data, kept.size
         return 0

@@ -102,5 +102,9 @@ cdef class Part:
         if self.running:
             with nogil:
                 PyThread_acquire_lock(self.finished, WAIT_LOCK)
-        self.readers[self.number].close()
+        cdef Reader first = self.readers[0], own = self.readers[self.number]
+        first.reads, first.hits = first.reads + own.reads, first.hits + own.hits
+        first.exact_distances += own.exact_distances
+        own.reads = own.hits = 0
+        own.close()
         return 0

@@ -1,4 +1,4 @@
-"""A test of one attribute on one snapshot, which can count its matches, list them, or try an item.
+"""A test of one attribute for one operator, which can count its matches, list them, or try an item.
 
 The values that pass are intervals of stored bytes, from bounds[0] up to but not including
 bounds[1], and so on. Items are first tried by looking up their rows. Once that has cost as much as
@@ -16,6 +16,7 @@ from libc.string cimport memchr, memcmp
 
 from rtree_engine._geometry.buffers cimport new_buffer
 from rtree_engine._query.constraints cimport Candidate
+from rtree_engine._query.plan cimport thresholds
 from rtree_engine._storage.page cimport MAX_STRING, Page, damaged, string_offsets
 from rtree_engine._storage.pool cimport atomic_load, atomic_store
 from rtree_engine._values.entries cimport (
@@ -32,7 +33,6 @@ cdef extern from "Python.h" nogil:
     Py_ssize_t bytes_length "PyBytes_GET_SIZE"(PyObject* data)
 
 cdef enum:
-    POSTINGS_PER_PROBE = 48    # can be listed into a set in the time of one look-up
     BITS_PER_MEMBER = 256      # a bitmap may take, which is about the size of a hashed set
     GATHERED = 4096            # postings are listed at a time
 
@@ -99,7 +99,7 @@ cdef class ValueTest(Constraint):
             return is_member(self.members, item)
         self.probes += 1    # threads may lose each other's counts, which is harmless
         if self.probes % 16 == 0 and self.lists_exactly and (
-            not self.ranks or self.probes * POSTINGS_PER_PROBE >= self.posted
+            not self.ranks or self.probes * thresholds.postings_per_probe >= self.posted
         ):
             with gil:
                 self.gather_members(reader)
@@ -133,7 +133,7 @@ cdef class ValueTest(Constraint):
         return 0
 
     cdef int gather_members(self, Reader reader) except -1:
-        if self.most(reader) > self.probes * POSTINGS_PER_PROBE:
+        if self.most(reader) > self.probes * thresholds.postings_per_probe:
             return 0
         cdef Members members = new_members(reader, self.posted)
         cdef Buffer found = new_buffer(sizeof(Candidate))
@@ -192,7 +192,7 @@ cdef void read_tails(const Page* leaf, int first, int count, Candidate* out) noe
         own_bits = 8 * (offsets[i + 1] - offsets[i] - 4)
         if own_bits < 64:
             word = prefix_end << own_bits | word & ((<uint64_t>1 << own_bits) - 1)
-        out[i] = Candidate(as_id(word), <uint32_t>big_endian(data + offsets[i + 1] - 8))
+        out[i] = Candidate(as_id(word), <uint32_t>big_endian(data + offsets[i + 1] - 8), 0)
 
 
 @cython.final

@@ -20,8 +20,7 @@ cdef class Walk:
     cdef size_t futile_leaves    # in a row, of which the keys ruled out no entry
     cdef size_t nodes_read, vectors_read    # for this query
 
-    cdef void begin(self) noexcept nogil
-    cdef int add_root(self) except -1 nogil
+    cdef int begin(self) except -1 nogil
     cdef bint run(self, size_t steps) except -1 nogil
     cdef int scan_leaf(self, const Page* leaf, int known) except -1 nogil
     cdef int offer_entries(self, const Page* leaf, int known, const float* bounds, float above,

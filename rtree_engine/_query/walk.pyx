@@ -12,16 +12,14 @@ from libc.stdint cimport uint8_t, uint16_t
 from rtree_engine._geometry.kernels cimport simd
 from rtree_engine._query.constraints cimport OUTSIDE
 from rtree_engine._query.frontier cimport Pending, new_frontier
+from rtree_engine._query.plan cimport thresholds
 from rtree_engine._storage.page cimport (
     ENTRY_ROOM, inner_children, items_under, leaf_ids, leaf_slots,
 )
 from rtree_engine._storage.reader cimport NODE_PIN, Subtree, child_of, prefetch_tail
 
 cdef enum:
-    VECTOR = 255          # the level of a queued wide vector: one that no node has
-    QUEUED_DIM = 256      # a shorter vector costs less to compare than to queue
-    FUTILE_LEAVES = 16    # keys that fail so many leaves running are tried on one in so many
-    FIRST_CHILDREN = 8    # as many boxes as meet at a corner in three dimensions
+    VECTOR = 255    # the level of a queued wide vector: one that no node has
 
 
 cdef Walk new_walk(Collector collector):
@@ -36,14 +34,12 @@ cdef Walk new_walk(Collector collector):
 @cython.final
 @cython.no_gc
 cdef class Walk:
-    """For each query: aim the collector, `begin`, `add_root` or scan some leaves, then `run`."""
+    """For each query: aim the collector, `begin`, and then `run`."""
 
-    cdef void begin(self) noexcept nogil:
+    cdef int begin(self) except -1 nogil:
         self.frontier.reset()
         self.futile_leaves = self.nodes_read = self.vectors_read = 0
         self.gauge.aim_keys()
-
-    cdef int add_root(self) except -1 nogil:
         cdef Subtree root = self.reader.root()
         return self.frontier.add(
             root.items, root.page, -INFINITY, root.level, self.collector.first_verdict()
@@ -74,7 +70,8 @@ cdef class Walk:
         cdef float[ENTRY_ROOM] bounds
         cdef float first = -INFINITY
         cdef int entry
-        if self.futile_leaves >= FUTILE_LEAVES and self.futile_leaves % FUTILE_LEAVES:
+        cdef size_t patience = thresholds.futile_leaves
+        if self.futile_leaves >= patience and self.futile_leaves % patience:
             prefetch_tail(next_page(self, leaf))
             for entry in range(leaf.count):
                 bounds[entry] = -FLT_MAX
@@ -84,7 +81,7 @@ cdef class Walk:
             return 0
         if self.gauge.wide:
             return take_wide(self, leaf, known, bounds)
-        if not self.collector.best.size and self.gauge.reach == INFINITY:
+        if thresholds.likeliest_first and not self.collector.best.size and self.gauge.reach == INFINITY:
             # The likeliest few go first, so that the reach starts short.
             first = simd.roughly_kth_least(bounds, leaf.count, self.collector.k)
             self.offer_entries(leaf, known, bounds, -INFINITY, first)
@@ -167,8 +164,8 @@ cdef int expand(Walk walk, Pending visit) except -1 nogil:
     prefetch_tail(<const char*>page)
     walk.gauge.bound_boxes(page, bounds, next_page(walk, page))
     walk.where.judge(walk.reader, page, visit.verdict, verdicts)
-    if up_to == INFINITY and not again and page.count > 4 * FIRST_CHILDREN:
-        up_to = simd.roughly_kth_least(bounds, page.count, FIRST_CHILDREN)
+    if up_to == INFINITY and not again and page.count > 4 * thresholds.first_children:
+        up_to = simd.roughly_kth_least(bounds, page.count, thresholds.first_children)
         if -INFINITY < up_to < INFINITY:
             walk.frontier.put_back(visit, page, up_to)
     for i in range(simd.between(bounds, page.count, visit.done_up_to, up_to, near)):
@@ -197,7 +194,7 @@ cdef int take_wide(Walk walk, const Page* leaf, int known, const float* bounds) 
         entry = near[i]
         if bounds[entry] > walk.gauge.cutoff or verdicts[entry] == OUTSIDE:
             continue
-        if walk.futile_leaves or walk.gauge.dim < QUEUED_DIM:
+        if walk.futile_leaves or walk.gauge.dim < thresholds.queued_dim:
             following = slots[near[min(i + 1, count - 1)]]
             if walk.futile_leaves and following == slots[entry] + 1:
                 following = slots[entry]

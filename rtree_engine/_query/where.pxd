@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 from rtree_engine._geometry.buffers cimport Buffer
 from rtree_engine._query.constraints cimport Boxes, Constraint
 from rtree_engine._query.idset cimport IdSet
+from rtree_engine._query.plan cimport Filter
 from rtree_engine._storage.page cimport Page
 from rtree_engine._storage.reader cimport Reader
 
@@ -40,10 +41,11 @@ cdef class Where:
     cdef int find_members(self, Reader reader, const Page* leaf, uint32_t number, int known,
                           uint8_t* members) except -1 nogil
     cdef Constraint source(self, Reader reader)
+    cdef Filter describe(self, Reader reader) except *
     cdef int64_t most(self, Reader reader) except -1
     cdef int list_into(self, Reader reader, Buffer out) except -1
     cdef bint lists_exactly(self) noexcept
-    cdef Where without(self, Constraint test)
+    cdef Where without(self, conjunct)
 
 
 cdef Where new_where(tuple constraints, tuple filters, IdSet included, IdSet excluded)

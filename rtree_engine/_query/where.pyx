@@ -141,6 +141,12 @@ cdef class Where:
                 best, least = <Constraint>self.tests[i], count
         return best
 
+    cdef Filter describe(self, Reader reader) except *:
+        if not self.conjuncts:
+            return Filter(-1, False, False)
+        cdef int64_t most = self.most(reader)
+        return Filter(most if most < UNLISTED else -1, self.source(reader) is None, self.test_count)
+
     cdef int64_t most(self, Reader reader) except -1:
         """As a Constraint's, like the two that follow."""
         cdef Constraint source = self.source(reader)
@@ -157,7 +163,7 @@ cdef class Where:
         for item in self.included.ids.tolist():
             if place_of(reader, item, &place):
                 (<Candidate*>out.append())[0] = Candidate(
-                    item, leaf_slots(place.leaf)[place.entry] if reader.layout.wide else no_slot()
+                    item, leaf_slots(place.leaf)[place.entry] if reader.layout.wide else no_slot(), 0
                 )
         return 0
 
@@ -167,13 +173,14 @@ cdef class Where:
             or self.excluded is None and (<Constraint>self.tests[0]).lists_exactly
         )
 
-    cdef Where without(self, Constraint test):
+    cdef Where without(self, conjunct):
+        """Less one of its tests, or its set of included ids."""
         if self.conjuncts == 1:
             return EVERYWHERE
         return new_where(
-            tuple([each for each in self.constraints if each is not test]),
-            tuple([each for each in self.filters if each is not test]),
-            self.included, self.excluded,
+            tuple([each for each in self.constraints if each is not conjunct]),
+            tuple([each for each in self.filters if each is not conjunct]),
+            None if self.included is conjunct else self.included, self.excluded,
         )
 
 

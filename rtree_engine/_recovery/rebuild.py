@@ -18,7 +18,7 @@ from rtree_engine._recovery.settings import Settings
 from rtree_engine._storage import records
 from rtree_engine._storage.folder import Folder
 from rtree_engine._storage.header import Header
-from rtree_engine._tree.bulk import Contents, bulk_load, spill
+from rtree_engine._tree.bulk import Analyze, Contents, bulk_load, spill
 from rtree_engine._values.load import GivenValues
 from rtree_engine._values.names import require_distinct
 
@@ -43,7 +43,12 @@ class Recovery:
 
 
 def rebuild(
-    findings: Findings, pages: Table, settings: Settings, folder: Folder, progress: Progress | None
+    findings: Findings,
+    pages: Table,
+    settings: Settings,
+    folder: Folder,
+    progress: Progress | None,
+    analyze: Analyze,
 ) -> Recovery:
     id_map = IdMap(findings, pages)
     choice = choose(findings, pages, settings, id_map)
@@ -78,7 +83,11 @@ def rebuild(
     values = ((record.key, findings.value(record)) for _, record in metadata)
     given = GivenValues(attributes.columns, attributes.declared)
     bulk_load(
-        folder, header, Contents(vectors, ids, names, values, given, payloads.saved), progress
+        folder,
+        header,
+        Contents(vectors, ids, names, values, given, payloads.saved),
+        progress,
+        analyze,
     )
     return report
 

@@ -12,7 +12,8 @@ cdef class Header:
     cdef public uint32_t slots, free_slot_page, fitted_on, basis_checksum
     cdef public uint32_t value_root, value_height
     cdef public bint unique_names
-    cdef public float knn_walk_cost
+    cdef public uint32_t changes_since_analysis
+    cdef float[12] statistics    # for the planner; all zero until they are measured
     cdef public int64_t payloads
     cdef public uint64_t next_payload
     cdef public object space, catalog

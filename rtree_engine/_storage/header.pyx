@@ -8,6 +8,8 @@ from rtree_engine._storage import records
 from rtree_engine._storage.page import capacities
 from rtree_engine.errors import CorruptIndexError, FormatVersionError
 
+from libc.string cimport memcpy
+
 from rtree_engine._storage.page cimport (
     BLOCK_SLOTS, LAST_NUMBER, MAX_HEIGHT, PAGE_FLOATS, PAGE_LABELS, PAGE_STRIPS, STRIP_DIM,
 )
@@ -23,7 +25,7 @@ PREAMBLE = struct.Struct("<8sI")
 FIELDS = {
     1: struct.Struct("<5I2Q4q9I"),
     2: struct.Struct("<5I2Q4q9I 3I"),
-    3: struct.Struct("<5I2Q4q9I 3I IfqQ"),
+    3: struct.Struct("<5I2Q4q9I 3I IIqQ48s"),
 }
 
 
@@ -88,7 +90,8 @@ cdef class Header:
             self.root, self.height, self.id_root, self.id_height, self.next_page,
             self.slots, self.free_slot_page, self.fitted_on, self.basis_checksum,
             self.code_dim, self.value_root, self.value_height,
-            self.unique_names, self.knn_walk_cost, self.payloads, self.next_payload,
+            self.unique_names, self.changes_since_analysis, self.payloads, self.next_payload,
+            (<char*>self.statistics)[:sizeof(self.statistics)],
         )
 
     def _assign(self, fields):
@@ -98,8 +101,10 @@ cdef class Header:
             self.root, self.height, self.id_root, self.id_height, self.next_page,
             self.slots, self.free_slot_page, self.fitted_on, self.basis_checksum,
             code_dim, self.value_root, self.value_height,
-            self.unique_names, self.knn_walk_cost, self.payloads, self.next_payload,
+            self.unique_names, self.changes_since_analysis, self.payloads, self.next_payload,
+            statistics,
         ) = fields[5:]
+        memcpy(self.statistics, <const char*><bytes>statistics, sizeof(self.statistics))
         self.layout = Layout(dim, key_dim, key_dim < dim, leaf, inner, ids, code_dim // STRIP_DIM)
 
     def _is_possible(self, int64_t stored_records):
@@ -126,6 +131,9 @@ cdef class Header:
             and layout.code_strips in (0, layout.wide * strips_for(layout.dim))
             and self.vector_pages + self.code_pages + self.label_pages <= self.pages
         )
+
+    def set_statistics(self, values):
+        self.statistics, self.changes_since_analysis = values, 0
 
     def set_space(self, space, fitted_on):
         """Adopt a basis for wide vectors; returns the record to store."""

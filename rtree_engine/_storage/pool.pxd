@@ -76,7 +76,6 @@ cdef class Pool:
     cdef uint64_t newest
     cdef Pins* readers
     cdef int[64] sessions_per_bit
-    cdef public int64_t walk_credit    # the search planner's memory, which is emptied with the pool
 
     cdef void attach(self, Pins* pins) noexcept
     cdef void detach(self, Pins* pins) noexcept

@@ -133,7 +133,7 @@ cdef class Pool:
         for index in range(self.used, 0, -1):
             self._evict(index)
         unlock()
-        self.era, self.walk_credit = object(), 0
+        self.era = object()
 
     cdef void take_written(self, uint64_t commit, dict pages) noexcept:
         """Hold on to a commit's own pages, as far as that evicts nothing."""

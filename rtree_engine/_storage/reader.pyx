@@ -62,6 +62,11 @@ cdef int end_reading(Reading reading) except -1:
     return 0
 
 
+def uncounted(Snapshot snapshot not None, uint32_t pool_pages):
+    """A reader through a pool of its own, whose pages show in no index's counters."""
+    return reading_of(start_reader(snapshot, Pool(pool_pages), Stats(), None), None)
+
+
 cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, SessionCache keeper):
     cdef Reader reader = Reader.__new__(Reader)
     reader.snapshot, reader.header, reader.layout = (

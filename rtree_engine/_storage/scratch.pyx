@@ -4,12 +4,15 @@ import lmdb
 
 from rtree_engine._storage import lmdb_files, registry
 from rtree_engine._storage.folder import SCRATCH
+from rtree_engine._storage.reader import uncounted
 from rtree_engine._storage.scope import scope
 
 from rtree_engine._storage.barrier cimport enter, leave
+from rtree_engine._storage.snapshot cimport Snapshot
 
 cdef enum:
     BATCH_BYTES = 1 << 20
+    POOL_PAGES = 8192
 
 
 @scope
@@ -36,6 +39,11 @@ class ScratchFile:
         if self._size > BATCH_BYTES:
             self._flush()
 
+    def reading(self, header):
+        """A reader of the pages put so far, as `header` describes them."""
+        self._flush()
+        return uncounted(ScratchSnapshot(self, header), POOL_PAGES)
+
     def finish(self):
         self._flush()
         self._call(self.env.sync, True)
@@ -55,11 +63,25 @@ class ScratchFile:
             except lmdb.MapFullError:
                 lmdb_files.grow_map(self.env, self.path.parent, SCRATCH)
 
+    def _get(self, key):
+        with self.env.begin() as txn:
+            return txn.get(key)
+
     def _call(self, action, *arguments):
         enter()
         try:
-            action(*arguments)
+            return action(*arguments)
         except lmdb.Error as error:
             raise lmdb_files.translate(error, self.path) from None
         finally:
             leave()
+
+
+cdef class ScratchSnapshot(Snapshot):
+    cdef object file
+
+    def __init__(self, file, header):
+        self.file, self.header = file, header
+
+    cdef bytes stored(self, bytes key):
+        return self.file._call(self.file._get, key)

@@ -2,7 +2,7 @@
 
 import tempfile
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 from zlib import crc32
@@ -16,6 +16,7 @@ from rtree_engine._storage import records
 from rtree_engine._storage.folder import Folder
 from rtree_engine._storage.header import Header
 from rtree_engine._storage.page import NAMED
+from rtree_engine._storage.reader import Reader
 from rtree_engine._storage.scratch import scratch_file
 from rtree_engine._tree.coding import CodePacker
 from rtree_engine._tree.pack import Packer
@@ -25,6 +26,8 @@ from rtree_engine._values.entries import NO_SLOT
 from rtree_engine._values.load import GivenValues, StoredValues, load_tree
 from rtree_engine._values.payloads import Payloads
 
+#: Sets the statistics in a reader's header. It runs queries, and so comes from the layer above.
+Analyze = Callable[[Reader], None]
 Rows = NDArray[np.integer[Any]]
 
 #: How many values are converted at a time, and how many keys are ordered in memory at once.
@@ -64,7 +67,7 @@ def spill(
 
 
 def bulk_load(
-    folder: Folder, header: Header, contents: Contents, progress: Progress | None
+    folder: Folder, header: Header, contents: Contents, progress: Progress | None, analyze: Analyze
 ) -> None:
     """Fill `header`, which must be empty, and write it and all else to the scratch file."""
     vectors, ids = contents.vectors, contents.ids
@@ -128,6 +131,8 @@ def bulk_load(
         for key, value in contents.metadata:
             put_record(key, value)
             header.metadata_records += 1
+        with file.reading(header) as reader:
+            analyze(reader)
         put_record(records.HEADER, header.encode())
         file.finish()
 

@@ -8,14 +8,14 @@ from rtree_engine._storage.folder import Folder
 from rtree_engine._storage.header import Header
 from rtree_engine._storage.reader import Reader
 from rtree_engine._tree import locate
-from rtree_engine._tree.bulk import Contents, blocks, bulk_load, spill
+from rtree_engine._tree.bulk import Analyze, Contents, blocks, bulk_load, spill
 from rtree_engine._tree.update import names_of
 from rtree_engine._values.load import StoredValues
 from rtree_engine._values.payloads import stored_payloads
 from rtree_engine.errors import CorruptIndexError
 
 
-def rewrite(folder: Folder, reader: Reader, progress: Progress | None) -> int:
+def rewrite(folder: Folder, reader: Reader, progress: Progress | None, analyze: Analyze) -> int:
     """Returns the pages written. The caller holds the write lock, and reads the newest commit."""
     folder.require_in_place()
     old, snapshot = reader.header, reader.snapshot
@@ -49,6 +49,6 @@ def rewrite(folder: Folder, reader: Reader, progress: Progress | None) -> int:
         StoredValues(reader),
         stored_payloads(reader, ids),
     )
-    bulk_load(folder, header, contents, progress)
+    bulk_load(folder, header, contents, progress, analyze)
     folder.replace()
     return header.pages

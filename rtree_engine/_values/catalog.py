@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any, Self
 
-from rtree_engine._storage.reader import Reader
+from rtree_engine._storage.reader import Reader, uncounted
 from rtree_engine._storage.records import decode_text, encode_text
 from rtree_engine._values.column import TYPE_NAMES, Column
 from rtree_engine._values.entries import CATALOG, EMPTY, FLOAT, INTEGER, KINDS, POSTINGS
@@ -106,7 +106,9 @@ def _free_tag(tags: Mapping[str, int]) -> int:
 def catalog_of(reader: Reader) -> Catalog:
     catalog: Catalog | None = reader.header.catalog
     if catalog is None:
-        strings = strings_with(reader, bytes([CATALOG]), MAX_ATTRIBUTES)
+        # It is kept with the header, so counting it would make a commit's first query differ.
+        with uncounted(reader.snapshot, 8) as own:
+            strings = strings_with(own, bytes([CATALOG]), MAX_ATTRIBUTES)
         catalog = Catalog.parse(strings)
         numbers = {tag // KINDS for tag in catalog.tags.values()}
         if len(numbers) < len(strings) or max(numbers, default=0) >= MAX_ATTRIBUTES:

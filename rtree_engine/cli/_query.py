@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,8 @@ def register(commands: Commands) -> None:
     add("--metric", choices=_METRICS, default="l2", help="the distance (default: l2)")
     add("--weights", help="a number for each dimension, as 1,0,2, or a file of those or a matrix")
     add("--workers", metavar="N", type=positive_int, default=1, help="threads (default: 1)")
+    add("--explain", action="store_const", const=True, help="say how the query was answered")
+    add("--plan", metavar="NAME", help="force an access method: tree, code_scan or prefilter")
     add_model(knn)
     add_read_options(knn)
     add_cluster_for_reading(knn)
@@ -82,22 +85,22 @@ def _knn(args: argparse.Namespace) -> None:
     with opened(args, args.pool_pages) as index, index.session() as session:
         weights = None if args.weights is None else _weights(args.weights, index.dim)
         labels, queries, knn = _search(session, args)
+        if args.text or not isinstance(session, Session):
+            refuse_flags(args, ["explain", "plan"], "--text" if args.text else "a sharded index")
+        options: dict[str, Any] = {} if args.plan is None else {"plan": args.plan}
+        options.update(metric=args.metric, weights=weights, workers=args.workers)
         reads_before = session.stats.page_reads
         distances, ids = [], []
         with progress_bar("searching") as progress:
             for start in range(0, len(queries), _BATCH):
-                found = knn(
-                    queries[start : start + _BATCH],
-                    args.k,
-                    args.where,
-                    metric=args.metric,
-                    weights=weights,
-                    workers=args.workers,
-                )
+                found = knn(queries[start : start + _BATCH], args.k, args.where, **options)
                 distances += found.distances.tolist()
                 ids += found.ids.tolist()
                 progress(len(ids), len(queries))
         page_reads = session.stats.page_reads - reads_before
+        plan = None
+        if args.explain and isinstance(session, Session):
+            plan = session.explain(queries, args.k, args.where, **options)
         results = [
             {"query": label, "ids": row, "distances": lengths, "names": names}
             for label, row, lengths, names in zip(
@@ -107,9 +110,12 @@ def _knn(args: argparse.Namespace) -> None:
         if isinstance(index, Index):
             add_paths(index, results)
     if args.json:
-        print_json({"results": results, "page_reads": page_reads})
+        explained = {"plan": asdict(plan)} if plan else {}
+        print_json({"results": results, "page_reads": page_reads, **explained})
     else:
         _print_neighbours(results)
+        if plan:
+            print(f"\n{plan}")
 
 
 def _search(

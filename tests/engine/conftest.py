@@ -5,6 +5,7 @@ import pytest
 
 from rtree_engine import Index
 from rtree_engine._geometry import kernels
+from rtree_engine._query import plan
 
 
 def assert_sound(index):
@@ -39,3 +40,11 @@ def each_kernel_set(request):
     kernels.use(request.param)
     yield request.param
     kernels.use(before)
+
+
+@pytest.fixture
+def thresholds():
+    """Changes some of the planner's thresholds, until the test ends."""
+    before = plan.get_thresholds()
+    yield lambda **changes: plan.set_thresholds(plan.get_thresholds() | changes)
+    plan.set_thresholds(before)

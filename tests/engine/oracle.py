@@ -41,9 +41,19 @@ def nearest(all_distances, ids, k, mask=None):
 def assert_knn(index, vectors, ids, query, k, drawn=None, **options):
     mask = None if drawn is None else drawn.mask
     expected = nearest(distances(vectors, query, **options), np.asarray(ids), k, mask)
-    found = index.knn(query, k, None if drawn is None else drawn.region, **options)
-    np.testing.assert_array_equal(found.ids, expected[1])
-    np.testing.assert_allclose(found.distances, expected[0], rtol=1e-12)
+    where = None if drawn is None else drawn.region
+    for plan in plans_for(index, query, k, where, **options):
+        found = index.knn(query, k, where, **options, **plan)
+        np.testing.assert_array_equal(found.ids, expected[1], err_msg=str(plan))
+        np.testing.assert_allclose(found.distances, expected[0], rtol=1e-12)
+
+
+def plans_for(index, *arguments, **options):
+    """Options for `knn`: the planner's own choice, and then every plan that can answer."""
+    if not hasattr(index, "explain"):
+        return [{}]
+    plan = index.explain(*arguments, **options)
+    return [{}, *({"plan": name} for name in [plan.name, *plan.alternatives])]
 
 
 def assert_ranking(index, vectors, ids, rng, query, drawn, metric):

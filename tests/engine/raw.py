@@ -23,8 +23,8 @@ HEADER = np.dtype(
     + [(name, "<u4") for name in ("root", "height", "id_root", "id_height", "next_page")]
     + [(name, "<u4") for name in ("slots", "free_slot_page", "fitted_on", "basis_checksum")]
     + [(name, "<u4") for name in ("code_dim", "value_root", "value_height")]
-    + [("unique_names", "<u4"), ("knn_walk_cost", "<f4")]
-    + [("payloads", "<i8"), ("next_payload", "<u8")]
+    + [("unique_names", "<u4"), ("changes_since_analysis", "<u4")]
+    + [("payloads", "<i8"), ("next_payload", "<u8"), ("statistics", "<f4", 12)]
 )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from rtree_engine import Ball, Cell, IdNotIn, Index
-from rtree_engine._query import batch
 from tests.engine import oracle, raw, raw_codes
 from tests.engine.test_pool import traffic
 
@@ -19,9 +18,9 @@ def embeddings(rng, count, dim):
     return (rng.standard_normal((count, dim)) * np.arange(1, dim + 1) ** -0.5).astype(np.float32)
 
 
-def always_scan(index):
-    index._store.pool.walk_credit = -(1 << 60)
-    return index
+@pytest.fixture(autouse=True)
+def always_scan(thresholds):
+    thresholds(tree_share=0, batch_tree_share=0)
 
 
 def assert_batch(index, vectors, queries, k, metric):
@@ -37,7 +36,7 @@ def test_a_scan_is_exact_on_awkward_data(build, rng, each_kernel_set, kind):
     dim = int(rng.choice([65, 96, 130, 515]))
     vectors = oracle.random_vectors(rng, kind, 400, dim)
     vectors[::97] = 0
-    index = always_scan(build(vectors))
+    index = build(vectors)
     queries = np.vstack([vectors[:4], oracle.random_vectors(rng, kind, 2, dim), -vectors[5:6]])
     for metric in METRICS:
         assert_batch(index, vectors, queries, 7, metric)
@@ -50,7 +49,7 @@ def test_a_scan_is_exact_on_awkward_data(build, rng, each_kernel_set, kind):
 def test_spikes_and_the_widest_vectors_are_exact(build, rng, each_kernel_set, dim):
     vectors = embeddings(rng, 40, dim)
     vectors[:20] = np.eye(dim, dtype=np.float32)[rng.integers(dim, size=20)] if dim < 2000 else 1
-    with always_scan(build(vectors)) as index:
+    with build(vectors) as index:
         for metric in METRICS:
             assert_batch(index, vectors, vectors[17:23], 3, metric)
 
@@ -59,14 +58,14 @@ def test_spikes_and_the_widest_vectors_are_exact(build, rng, each_kernel_set, di
 def test_batches_of_any_size_are_exact(build, rng, each_kernel_set, count):
     """Sizes for each way in which queries share the codes, and each order of the groups."""
     vectors = embeddings(rng, 1700, 200)
-    assert_batch(always_scan(build(vectors)), vectors, embeddings(rng, count, 200), 10, "l2")
+    assert_batch(build(vectors), vectors, embeddings(rng, count, 200), 10, "l2")
 
 
 @pytest.mark.parametrize(("count", "dim"), [(2881, 65), (3024, 130), (6000, 500)])
 def test_lone_queries_are_exact_on_many_groups(build, rng, each_kernel_set, count, dim):
-    """Once the codes are in the pool, they are read at four places abreast."""
+    """The codes are read as four interleaved streams."""
     vectors = embeddings(rng, count, dim)
-    index = always_scan(build(vectors))
+    index = build(vectors)
     for row in [*range(0, count, count // 9), count - 1]:
         assert_batch(index, vectors, vectors[row : row + 1], 10, METRICS[row % 3])
 
@@ -74,7 +73,7 @@ def test_lone_queries_are_exact_on_many_groups(build, rng, each_kernel_set, coun
 def test_an_item_whose_upper_halves_mislead_the_most_is_found(build, rng, each_kernel_set):
     """Its lower halves are all ones, and the query lies straight beyond it."""
     vectors = (embeddings(rng, 50, 128).view(np.uint32) | 0xFFFF).view(np.float32)
-    index = always_scan(build(vectors))
+    index = build(vectors)
     for stretch in (1.1, 1.5, 2, 4):
         query = vectors[0] * np.float32(stretch)
         assert 0 in index.within(query, oracle.distances(vectors[:1], query)[0]).ids
@@ -84,7 +83,7 @@ def test_outliers_and_drifting_data_are_exact(build, rng):
     vectors = embeddings(rng, 1500, 100)
     vectors[:3] *= 1e9
     vectors[600:] += np.linspace(0, 50, 900, dtype=np.float32)[:, None]
-    index = always_scan(build(vectors[:600]))
+    index = build(vectors[:600])
     index.insert(vectors[600:])
     index.upsert(vectors[::5], np.arange(0, 1500, 5))
     for metric in METRICS:
@@ -94,7 +93,7 @@ def test_outliers_and_drifting_data_are_exact(build, rng):
 def test_more_survivors_than_are_held_at_once(build, rng):
     vectors = rng.standard_normal((5000, 80), np.float32)
     vectors[:2500] += 1000
-    index = always_scan(build(vectors))
+    index = build(vectors)
     for k in (1, 10, 3000):
         assert_batch(index, vectors, vectors[[0, 4999]], k, "l2")
 
@@ -115,7 +114,7 @@ def test_a_code_that_flatters_its_item_hides_no_other(tmp_path, rng):
     index = Index.create(tmp_path / "index", 128)
     index.insert(decoy)
     query = error_direction(index, decoy)
-    with always_scan(Index.open(index.path)) as index:
+    with Index.open(index.path) as index:
         index.insert(query / 100)
         assert index.knn(query, 1, metric="dot").ids == [1]
         assert (index.knn(np.tile(query, (6, 1)), 1, metric="dot").ids == 1).all()
@@ -126,7 +125,7 @@ def test_bounds_hold_for_a_query_along_the_error(tmp_path, rng, each_kernel_set)
     index = Index.create(tmp_path / "index", 128)
     index.insert(np.tile(vector, (5, 1)))
     lean = error_direction(index, vector) * np.linalg.norm(vector)
-    with always_scan(Index.open(index.path)) as index:
+    with Index.open(index.path) as index:
         for query in (vector - lean, -lean, vector + lean, lean, vector - lean / 9):
             radius = oracle.distances(vector[None], query)[0]
             assert index.count(Ball(query, radius)) == len(index.within(query, radius)[1]) == 5
@@ -156,42 +155,30 @@ def test_a_query_reads_the_codes_and_few_vectors(build, vectors):
 
 
 def test_a_batch_shares_each_code_page(build, vectors):
-    index = always_scan(build(vectors, pool_pages=8))
+    index = build(vectors, pool_pages=8)
     one = traffic(index, lambda: index.knn(vectors[0], 1))[0]
     assert traffic(index, lambda: index.knn(vectors[:100], 1))[0] < 4 * one
 
 
-def test_the_tree_is_used_where_it_prunes(build, rng):
-    vectors = (rng.random((20_000, 3)) @ rng.standard_normal((3, 128))).astype(np.float32)
-    index = build(vectors)
-    scan = index._header().code_pages
-    touched = sum(traffic(index, lambda: [index.knn(query, 5) for query in vectors[:50]]))
-    assert touched < 50 * scan / 10
-    index.knn(vectors[0], 20_000)
-    touched = sum(traffic(index, lambda: [index.knn(query, 5) for query in vectors[:200]]))
-    assert touched < 200 * scan / 4, "one costly query turned the planner from the tree for good"
-
-
-def test_workers_share_one_scan(build, rng, monkeypatch):
-    monkeypatch.setattr(batch, "_PAGES_WORTH_A_THREAD", 1)
+def test_workers_share_one_scan(build, rng, thresholds):
+    thresholds(pages_per_thread=1)
     vectors = rng.integers(0, 2, (1000, 70)).astype(np.float32)
-    index = always_scan(build(vectors))
+    index = build(vectors)
     for metric, k, workers in zip(METRICS, (1, 30, 2000), (2, 3, 20), strict=True):
         alone, shared = (index.knn(vectors[0], k, metric=metric, workers=n) for n in (1, workers))
         np.testing.assert_array_equal(alone, shared)
 
 
 def test_vectors_do_not_push_codes_out_of_the_pool(build, vectors):
-    index = always_scan(build(vectors, pool_pages=500))
+    index = build(vectors, pool_pages=500)
     index.knn(vectors[0], 1)
     for _ in range(20):
-        index._store.pool.walk_credit = -(1 << 60)
         index.knn(vectors[::400], 200)
     assert traffic(index, lambda: index.knn(vectors[0], 1))[0] < 10
 
 
 def test_codes_larger_than_the_pool_still_hit(build, vectors):
-    index = always_scan(build(vectors, pool_pages=200))
+    index = build(vectors, pool_pages=200)
     reads = [traffic(index, lambda: index.knn(vectors[0], 1))[0] for _ in range(4)]
     assert reads[-1] < reads[0] - 150
 
@@ -217,4 +204,4 @@ def test_compact_gives_a_format_1_index_its_codes(tmp_path):
         index.compact()
         assert index.info()["format_version"] == 3 and index._header().code_pages
         assert index.check() == [] and index.names(ids) == names
-        oracle.assert_knn(always_scan(index), vectors, ids, vectors[3], 9)
+        oracle.assert_knn(index, vectors, ids, vectors[3], 9)

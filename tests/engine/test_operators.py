@@ -43,10 +43,11 @@ def test_a_batch_equals_single_queries(build, collection, workers, metric):
     queries = oracle.random_vectors(rng, "grid", 40, vectors.shape[1])
     region = oracle.random_region(rng, vectors, ids).region
     with build(vectors, ids, **options) as index:
-        batch = index.knn(queries, 6, region, metric, workers=workers)
         singles = [index.knn(query, 6, region, metric) for query in queries]
-        np.testing.assert_array_equal(batch.ids, [single.ids for single in singles])
-        np.testing.assert_array_equal(batch.distances, [single.distances for single in singles])
+        for plan in oracle.plans_for(index, queries, 6, region, metric):
+            batch = index.knn(queries, 6, region, metric, workers=workers, **plan)
+            np.testing.assert_array_equal(batch.ids, [single.ids for single in singles])
+            np.testing.assert_array_equal(batch.distances, [one.distances for one in singles])
         assert index.knn(queries[:0], 6, region).ids.shape == (0, batch.ids.shape[1])
 
 

@@ -123,8 +123,6 @@ def test_sessions_past_the_limit_are_refused_and_dropped_ones_come_back(build):
 
 def test_an_index_error_on_a_worker_is_not_taken_for_the_end_of_a_batch(build, monkeypatch):
     class Failing:
-        expects_to_scan = False
-
         def __init__(self, *arguments, **options):
             pass
 

@@ -1,0 +1,242 @@
+"""The planner: the one place where an access method is chosen, with every threshold that it uses.
+
+| Plan      | What it does                                                   | Where              |
+|-----------|----------------------------------------------------------------|--------------------|
+| tree      | A best-first search of the tree                                | walk.pyx           |
+| code_scan | One pass over the codes of wide vectors, and then a rerank     | code_search.pyx    |
+| prefilter | Lists the few items that a filter allows, and measures those   | among.pyx          |
+
+A choice depends on the query and the snapshot alone, never on the clock, the pool or earlier
+queries. So the same query always touches the same pages. No answer depends on the choice.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, log10, pow, sqrt
+
+from rtree_engine._query.metric cimport COSINE, L1, L2
+from rtree_engine._storage.page cimport STRIP_DIM
+
+NAMES = ("tree", "code_scan", "prefilter")
+
+# The tree or the codes? Costs are in bytes of a scan that take as long.
+thresholds.node_cost = 5000       # a page that is met out of order, and bounded in floats
+thresholds.fetch_cost = 1500      # of finding a vector, beside reading its upper halves
+thresholds.label_cost = 24        # of bounding one slot, beside its code
+thresholds.tree_share = 1         # the tree is tried if it is expected to cost less than a scan,
+thresholds.batch_tree_share = 0.5  # or half of one in a batch, whose queries share each code
+thresholds.trial_share = 8        # having spent 1/8 of a scan, it must have ruled out
+thresholds.pruned_share = 4       # 1/4 of the items, or it would hardly finish within a whole one
+
+# List a filter's items, or search for them?
+thresholds.coded_share = 10       # a scan passes so many codes in the time of one listed vector
+thresholds.narrow_cost = 10       # of passing a narrow item by in the tree, beside 2 a dimension
+thresholds.look_up_cost = 3       # an id takes so many times as long to look up as a posting
+thresholds.selected_share = 32    # looking an item up costs as much as passing 32 in their leaves
+thresholds.always_listed = 16     # so few are quick to list, however small the index
+thresholds.postings_per_probe = 48    # can be listed into a set while one item's value is looked up
+
+# Within the tree.
+thresholds.least_ordered_steps = 256  # a search that goes on longer sweeps the rest, unordered,
+thresholds.ordered_share = 32     # or after 1/32 of the pages, as a large tree is slower to settle
+thresholds.first_children = 8     # queued until there is a radius: as many as meet at a 3-D corner
+thresholds.likeliest_first = True  # of the first leaf's items, so that the radius starts short
+thresholds.futile_leaves = 16     # keys that fail so many leaves running are tried on one in 16
+thresholds.queued_dim = 256       # a shorter vector costs less to compare than to queue
+
+# Within a scan of the codes.
+thresholds.estimated_threshold = True  # prune by estimates, and read vectors only at the end
+thresholds.interleaved_scan = True  # memory gives a lone query more from four streams than from one
+thresholds.prefetched_strips = 1 << 18  # 4 MB of codes stay in a cache from query to query
+thresholds.scattered_queries = 32  # so many gain more from groups out of order than from prefetching
+thresholds.coded_block = 3        # undecided items: a block's codes are as long as two vectors
+
+# Within a prefilter.
+thresholds.rough_candidates = True  # measure upper halves first, and read only the likeliest whole
+
+# Batches and threads.
+thresholds.ordered_batch = 32     # so many queries meet on pages, if sorted by where they fall
+thresholds.rows_per_scan = 16     # a thread with fewer would spend its time fetching, not multiplying
+thresholds.pages_per_thread = 2048  # of codes: they take several times as long as starting a thread
+
+cdef enum:
+    FORCED, FEW_MATCHES, NARROW, NO_CODES, UNCODED_METRIC, SHAPED, UNMEASURED, NEARBY, PRUNES, WEAK
+
+REASONS = {
+    FORCED: "It was asked for.",
+    FEW_MATCHES: "The filter allows at most {:,.0f} items, which is few enough to measure each.",
+    NARROW: "The vectors have few enough dimensions for the tree to hold them whole.",
+    NO_CODES: "This index is of format 1, and has no codes until it is compacted.",
+    UNCODED_METRIC: "Codes cannot bound l1, a weighted distance or a query of several points.",
+    SHAPED: "The tree can rule out whole subtrees by the region's shape.",
+    UNMEASURED: "The index has no statistics yet, so the tree is tried first.",
+    NEARBY: "The radius is less than the usual distance between neighbours.",
+    PRUNES: "By the index's statistics, the tree costs about {:.0%} of a scan of the codes.",
+    WEAK: "By the index's statistics, the tree would rule out too few items to beat a scan.",
+}
+
+
+def get_thresholds():
+    return thresholds
+
+
+def set_thresholds(Thresholds values):
+    """For tests, and for measuring what each variant is worth."""
+    global thresholds
+    thresholds = values
+
+
+@cython.final
+@cython.no_gc
+cdef class Choice:
+    """How one k-NN query, or a batch, is to be answered. Threads share it."""
+
+    @property
+    def name(self):
+        """Of the method that gave most of the answers."""
+        return NAMES[CODE_SCAN if 2 * self.fallbacks > self.queries else self.method]
+
+    @property
+    def reason(self):
+        reason = REASONS[self.why].format(self.evidence)
+        if not self.fallbacks:
+            return reason
+        which = "this query" if self.queries == 1 else f"{self.fallbacks:,} of the queries"
+        return f"{reason[:len(reason) - 1]}, but for {which} it ruled out too little and gave way."
+
+    @property
+    def usable(self):
+        """The names of all the plans that could answer."""
+        return [name for name, can in zip(NAMES, (True, self.codes_apply, self.lists)) if can]
+
+    def threads_for_one(self, Reader reader not None, int workers):
+        """How many threads should share a lone query's scan."""
+        if self.method != CODE_SCAN and not self.on_trial:
+            return 1
+        return max(1, min(workers, reader.header.code_pages // thresholds.pages_per_thread))
+
+    @property
+    def orders_batch(self):
+        return self.method == TREE and self.queries >= thresholds.ordered_batch
+
+    @property
+    def least_rows_per_thread(self):
+        return thresholds.rows_per_scan if self.method == CODE_SCAN else 1
+
+
+cdef Choice choose(Reader reader, Filter region, Metric metric, int64_t k, int point_count,
+                   double radius, int64_t queries, str forced):
+    cdef Choice choice = Choice.__new__(Choice)
+    choice.queries, choice.lists = queries, region.most >= 0
+    # Codes know angles and lengths, which say little of l1 or of a weighted distance.
+    choice.codes_apply = (
+        reader.layout.code_strips and point_count == 1 and metric.kind != L1
+        and not metric.weights and not metric.point_weights
+    )
+    cdef double wanted = k if radius == INFINITY else 1
+    if forced is not None:
+        force(choice, forced)
+    elif choice.lists and region.most <= prefilter_limit(reader, region, choice, wanted):
+        choice.method, choice.why, choice.evidence = PREFILTER, FEW_MATCHES, region.most
+    elif choice.codes_apply:
+        if 0 < region.most < reader.header.items:    # so many are met for each one that passes
+            wanted *= reader.header.items / <double>region.most
+        choose_tree_or_codes(choice, reader, region, metric.kind, wanted, radius)
+    elif reader.layout.wide:
+        choice.why = UNCODED_METRIC if reader.layout.code_strips else NO_CODES
+    else:
+        choice.why = NARROW
+    return choice
+
+
+cdef int force(Choice choice, str name) except -1:
+    if name not in NAMES:
+        raise ValueError(f"plan must be one of {', '.join(map(repr, NAMES))}, not {name!r}")
+    choice.method, choice.why = NAMES.index(name), FORCED
+    if name not in choice.usable:
+        need = (
+            "vectors of over 64 dimensions that have codes, and plain l2, cosine or dot"
+            if choice.method == CODE_SCAN
+            else "a filter that can list its items: an IdIn, or a test of an attribute"
+        )
+        raise ValueError(f"the plan {name!r} cannot answer this query: it needs {need}")
+    return 0
+
+
+cdef double prefilter_limit(Reader reader, Filter region, Choice choice, double wanted) noexcept:
+    """The most candidates that cost less to measure than a search of the index would."""
+    cdef double most, items = reader.header.items
+    if reader.layout.wide:
+        most = max(items / (thresholds.coded_share if choice.codes_apply else 2), 16 * wanted)
+    else:
+        # With m matches, the tree passes items / m others by for each that it wants.
+        most = sqrt((thresholds.narrow_cost + 2 * reader.layout.dim) * items * wanted)
+    if region.by_ids:
+        most /= thresholds.look_up_cost
+    return max(most, thresholds.always_listed)
+
+
+cdef void choose_tree_or_codes(Choice choice, Reader reader, Filter region, int metric,
+                               double wanted, double radius) noexcept:
+    cdef const float* measured = statistics_of(reader, metric)
+    cdef double share = thresholds.tree_share if choice.queries == 1 else thresholds.batch_tree_share
+    choice.budget = <int64_t>(scan_cost(reader) * share)
+    choice.evidence = expected_cost(measured, wanted)
+    if share <= 0:
+        choice.why = WEAK
+    elif region.shaped:
+        choice.why = SHAPED
+    elif not measured[0] > 0:
+        choice.why = UNMEASURED
+    elif choice.evidence < share:
+        choice.why = PRUNES
+    else:
+        choice.why = NEARBY if radius < measured[3] else WEAK
+    choice.on_trial = choice.why != WEAK
+    choice.method = TREE if choice.on_trial else CODE_SCAN
+
+
+cdef const float* statistics_of(Reader reader, int metric) noexcept:
+    """Four numbers, which statistics.py describes."""
+    return reader.header.statistics + 4 * (0 if metric == L2 else 1 if metric == COSINE else 2)
+
+
+cdef double expected_cost(const float* measured, double k) noexcept:
+    """Between and beyond the measured values of k, the cost is taken to grow as a power of k."""
+    cdef double decades = log10(max(k, 1))
+    cdef int below = decades > 1
+    if not measured[below] > 0:
+        return 0
+    return measured[below] * pow(max(measured[below + 1] / measured[below], 1), decades - below)
+
+
+cdef int64_t scan_cost(Reader reader) noexcept nogil:
+    return reader.header.slots * (reader.layout.code_strips * STRIP_DIM // 2 + thresholds.label_cost)
+
+
+cdef int64_t tree_cost(Reader reader, int64_t nodes, int64_t vectors) noexcept nogil:
+    cdef int64_t dim = reader.layout.dim, making_the_key = 8 * dim * reader.layout.key_dim
+    return making_the_key + nodes * thresholds.node_cost + vectors * (2 * dim + thresholds.fetch_cost)
+
+
+def trial(Reader reader not None):
+    """The plan with which statistics are measured: the tree, for at most the cost of a scan."""
+    cdef Choice choice = Choice.__new__(Choice)
+    choice.on_trial, choice.budget = True, scan_cost(reader)
+    return choice
+
+
+cdef bint lists_to_select(Reader reader, Filter region, bint ranked) noexcept:
+    """For `count`, `select` and `sample`: whether to list a filter's items, or search the tree.
+
+    Postings give ids for nothing, but a rank or a test of the vector takes a look-up.
+    """
+    cdef int64_t limit = reader.header.items
+    if ranked or region.shaped or region.by_ids:
+        limit //= thresholds.selected_share
+    return 0 <= region.most <= max(limit, thresholds.always_listed)
+
+
+cdef bint looks_up_excluded(Reader reader, int64_t count) noexcept:
+    """Whether so many excluded ids are quicker to look up than all the leaves are to read."""
+    cdef int64_t limit = reader.header.items // (2 * reader.layout.leaf_capacity)
+    return count <= max(limit, thresholds.always_listed)
