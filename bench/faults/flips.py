@@ -12,8 +12,9 @@ from bench.faults.model import Model
 from bench.faults.shim import memory_folder
 from bench.faults.trials import DIMS, insert, require, used_index
 from rtree_engine import CorruptIndexError, Index, Recovery, recover
-from rtree_engine._recovery.raw_file import FIRST_PAGE, OVERFLOW, RawFile
+from rtree_engine._recovery.raw_file import RawFile
 from rtree_engine._recovery.walk import FreeList
+from rtree_engine._storage.lmdb_layout import META_PAGES, OVERFLOW
 
 OURS, LMDBS, FREE = PLACES = ("our pages", "LMDB's pages", "free pages")
 RIGHT, ERROR, CRASH, WRONG = RESULTS = ("right", "clean error", "crash", "wrong")
@@ -61,9 +62,9 @@ def _places(path: Path) -> list[str]:
     with (path / "data.mdb").open("rb") as opened:
         file = RawFile(opened.fileno())
         free = FreeList(file, file.newest_meta()).listed
-        return [LMDBS] * FIRST_PAGE + [
+        return [LMDBS] * META_PAGES + [
             FREE if free[page] else OURS if file.kind(page) in (0, OVERFLOW) else LMDBS
-            for page in range(FIRST_PAGE, file.pages)
+            for page in range(META_PAGES, file.pages)
         ]
 
 

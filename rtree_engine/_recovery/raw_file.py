@@ -5,27 +5,10 @@ import os
 import struct
 from typing import NamedTuple
 
-BRANCH, LEAF, OVERFLOW = 1, 2, 4
-FIRST_PAGE = 2
-HEAD_BYTES = 16
+from rtree_engine._storage import lmdb_layout as layout
+from rtree_engine._storage.lmdb_layout import META_PAGES, PAGE_BODY, Meta, field
 
-_MAGIC = 0xBEEFC0DE
 _PAGE_SIZES = (4096, 16384, 8192, 32768)
-_HEAD = struct.Struct("<Q2xHHH")  # its own number, kind, and the ends of its free space
-_META = struct.Struct("<16xI20x" + "I4x5Q" * 2 + "2Q")
-_NODE = struct.Struct("<IHH")  # size or child, flags, the key's size
-_BIG = 1
-
-
-class Meta(NamedTuple):
-    is_marked: bool
-    page_size: int
-    free_root: int
-    root: int
-    records: int
-    pages_in_trees: int
-    last_page: int
-    transaction: int
 
 
 class Record(NamedTuple):
@@ -39,7 +22,7 @@ class RawFile:
         self._descriptor = descriptor
         self.size = os.fstat(descriptor).st_size
         self.page_size = max(_PAGE_SIZES, key=self._pages_in_place)
-        self.metas = [self._meta(number) for number in range(FIRST_PAGE)]
+        self.metas = [self._meta(number) for number in range(META_PAGES)]
         self.size = os.fstat(descriptor).st_size  # again, in case a writer has just committed
         self.pages = self.size // self.page_size
 
@@ -47,7 +30,8 @@ class RawFile:
         """Every page begins with its number, which tells the page size without the meta pages."""
         count = self.size // page_size
         numbers = range(1, count, 1 + count // 500)
-        return sum(self.read(n * page_size, 8) == n.to_bytes(8, "little") for n in numbers)
+        heads = ((n, self.read(n * page_size, PAGE_BODY)) for n in numbers)
+        return sum(field(head, layout.PAGE_NUMBER, 8) == n for n, head in heads)
 
     def read(self, offset: int, size: int) -> bytes:
         """Short, or empty, beyond the end of the file and where the disk cannot be read."""
@@ -62,13 +46,7 @@ class RawFile:
         return self.read(number * self.page_size, size).ljust(size, b"\0")
 
     def _meta(self, number: int) -> Meta:
-        magic, *fields, last_page, transaction = _META.unpack(self._page(number, _META.size))
-        page_size, *free_pages, _, free_root = fields[:6]
-        _, *main_pages, records, root = fields[6:]
-        pages = sum(free_pages + main_pages)
-        return Meta(
-            magic == _MAGIC, page_size, free_root, root, records, pages, last_page, transaction
-        )
+        return layout.decode_meta(self._page(number, layout.META_END))
 
     def newest_meta(self) -> Meta | None:
         """The one that LMDB would choose, if the two agree that it is the newer."""
@@ -83,38 +61,39 @@ class RawFile:
 
     def kind(self, number: int) -> int:
         """0 for what is not the start of a page, as in the middle of a long value."""
-        own_number, kind, _, _ = _HEAD.unpack(self._page(number, HEAD_BYTES))
-        return kind if own_number == number else 0
+        head = self._page(number, PAGE_BODY)
+        is_page = field(head, layout.PAGE_NUMBER, 8) == number
+        return field(head, layout.PAGE_FLAGS, 2) if is_page else 0
 
     def extent(self, number: int) -> int:
         """How many pages an overflow page says that its value takes."""
-        return int.from_bytes(self._page(number, HEAD_BYTES)[12:], "little")
+        return field(self._page(number, PAGE_BODY), layout.PAGE_EXTENT, 4)
 
-    def _nodes(self, page: bytes) -> list[tuple[bytes, int, int, int]]:
-        """Each node's key, first field and flags, and the place after its key."""
-        end = min(_HEAD.unpack_from(page)[2], len(page))
+    def _nodes(self, page: bytes) -> list[tuple[bytes, bytes, int]]:
+        """Each node's key and head, and the place after its key."""
+        count = max(0, min(field(page, layout.PAGE_POINTERS_END, 2), len(page)) - PAGE_BODY) // 2
         nodes = []
-        for place in struct.unpack_from(f"<{max(0, end - HEAD_BYTES) // 2}H", page, HEAD_BYTES):
-            if HEAD_BYTES < place <= len(page) - _NODE.size:
-                first, flags, key_size = _NODE.unpack_from(page, place)
-                after = place + _NODE.size + key_size
-                nodes.append((page[place + _NODE.size : after], first, flags, after))
+        for place in struct.unpack_from(f"<{count}H", page, PAGE_BODY):
+            start = place + layout.NODE_KEY
+            if place > PAGE_BODY and start <= len(page):
+                head = page[place:start]
+                after = start + field(head, layout.NODE_KEY_SIZE, 2)
+                nodes.append((page[start:after], head, after))
             else:
-                nodes.append((b"", 0, 0, 0))
+                nodes.append((b"", b"", 0))
         return nodes
 
     def children(self, number: int) -> list[tuple[bytes, int]]:
         """A branch page's keys and pages. The first key means nothing."""
         nodes = self._nodes(self._page(number, self.page_size))
-        return [(key, low | high << 32) for key, low, high, _ in nodes]
+        return [(key, field(head, layout.NODE_CHILD, 6)) for key, head, _ in nodes]
 
     def records(self, number: int) -> list[Record]:
         """What a page holds, if it is a leaf. Only their checksums can say that it is."""
         page, found = self._page(number, self.page_size), []
-        for key, size, flags, after in self._nodes(page):
+        for key, head, after in self._nodes(page):
             offset = number * self.page_size + after
-            if flags & _BIG:
-                overflow = int.from_bytes(page[after : after + 8], "little")
-                offset = overflow * self.page_size + HEAD_BYTES
-            found.append(Record(key, offset, size))
+            if field(head, layout.NODE_FLAGS, 2) & layout.IN_OVERFLOW_PAGE:
+                offset = field(page, after, 8) * self.page_size + PAGE_BODY
+            found.append(Record(key, offset, field(head, layout.NODE_SIZE, 4)))
         return found

@@ -13,19 +13,12 @@ import numpy as np
 from rtree_engine._geometry.keys import NARROW_LIMIT, key_width
 from rtree_engine._recovery import raw_pages
 from rtree_engine._recovery.findings import Findings, Trust, header_in
-from rtree_engine._recovery.raw_file import (
-    FIRST_PAGE,
-    HEAD_BYTES,
-    LEAF,
-    OVERFLOW,
-    Meta,
-    RawFile,
-    Record,
-)
+from rtree_engine._recovery.raw_file import RawFile, Record
 from rtree_engine._recovery.raw_pages import PAGE_SIZE
 from rtree_engine._recovery.walk import EVERY_KEY, FreeList, Walk, look_up
 from rtree_engine._storage import records
 from rtree_engine._storage.header import MAX_DIM
+from rtree_engine._storage.lmdb_layout import LEAF, META_PAGES, OVERFLOW, PAGE_BODY, Meta
 
 #: The dimension of a wide index, by the size of its sealed basis.
 DIM_OF_BASIS = {4 + 8 * dim * key_width(dim): dim for dim in range(NARROW_LIMIT + 1, MAX_DIM + 1)}
@@ -44,7 +37,7 @@ def _without_meta_pages(file: RawFile) -> "_Survey":
     """Start from a page that leads to the newest header, and to all that the header counts."""
     newest = 0
     roots: list[int] = []
-    for page in range(FIRST_PAGE, file.pages):
+    for page in range(META_PAGES, file.pages):
         header = header_in(file, look_up(file, page, records.HEADER))
         if header and header.commit >= newest:
             newest, roots = header.commit, [*(roots if header.commit == newest else []), page]
@@ -79,7 +72,7 @@ class _Survey:
     def _follow(self, record: Record) -> bool:
         """Returns whether the record is accounted for: found, or cut off with the file's end."""
         page, within = divmod(record.offset, self.file.page_size)
-        overflows = within == HEAD_BYTES
+        overflows = within == PAGE_BODY
         if overflows and self.file.size < record.offset + record.size <= self._full_size():
             self.findings.is_damaged = True
             return True
@@ -123,15 +116,15 @@ class _Survey:
                 self.findings.add(record, unlisted if hidden else Trust.OLD)
 
     def _is_far_page(self, record: Record) -> bool:
-        far = record.offset % self.file.page_size == HEAD_BYTES
+        far = record.offset % self.file.page_size == PAGE_BODY
         return far and record.key.startswith(records.PAGE)
 
     def _guess_records(self, page: int) -> list[Record]:
         """An overflow page has neither key nor size, but a page or basis gives both away."""
-        offset, room = page * self.file.page_size + HEAD_BYTES, self.file.page_size
+        offset, room = page * self.file.page_size + PAGE_BODY, self.file.page_size
         extent = self.file.extent(page)
         if extent > 1:
-            fits = extent * room - HEAD_BYTES
+            fits = extent * room - PAGE_BODY
             least, most = bisect_right(_BASIS_SIZES, fits - room), bisect_right(_BASIS_SIZES, fits)
             return [Record(records.BASIS, offset, size) for size in _BASIS_SIZES[least:most]]
         data = self.file.read(offset, PAGE_SIZE)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtree_engine._recovery.raw_file import BRANCH, FIRST_PAGE, LEAF, Meta, RawFile, Record
+from rtree_engine._recovery.raw_file import RawFile, Record
+from rtree_engine._storage.lmdb_layout import BRANCH, LEAF, META_PAGES, Meta
 
 #: Keys from the first up to, but not including, the second.
 Span = tuple[bytes, bytes]
@@ -34,7 +35,7 @@ class FreeList:
                         pages = words[1 : 1 + int(words[0])]
                         self.listed[pages[pages < file.pages]] = True
                         count += len(np.unique(pages[pages <= meta.last_page]))
-        self.is_complete = FIRST_PAGE + meta.pages_in_trees + count == meta.last_page + 1
+        self.is_complete = META_PAGES + meta.pages_in_trees + count == meta.last_page + 1
         if self.is_complete:
             self.listed[meta.last_page + 1 :] = True
 
@@ -81,7 +82,7 @@ class Walk:
 
     def reach(self, page: int) -> bool:
         """Note that the tree leads to a page; returns whether it should."""
-        if not FIRST_PAGE <= page < len(self.reached) or self.reached[page]:
+        if not META_PAGES <= page < len(self.reached) or self.reached[page]:
             return False
         if self._free is not None and self._free.disputes(page):
             return False

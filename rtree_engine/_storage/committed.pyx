@@ -22,7 +22,9 @@ cdef Snapshot newest_commit(Environment environment, Pool pool):
     if number == environment.header_txn:
         snapshot.header, snapshot.mapped = environment.header, environment.mapped
     else:
-        snapshot.mapped = map_commit(environment.connection.descriptor, number, environment.mapped)
+        connection = environment.connection
+        if connection.layout_is_known:
+            snapshot.mapped = map_commit(connection.descriptor, number, environment.mapped)
         snapshot.read_header(environment.header)
         environment.mapped = snapshot.mapped
         environment.header, environment.header_txn = snapshot.header, number

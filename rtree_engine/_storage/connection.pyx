@@ -9,8 +9,11 @@ from rtree_engine._storage import byte_locks, lmdb_files
 from rtree_engine._storage.files import sync
 from rtree_engine._storage.folder import DATA, LMDB_LOCK
 from rtree_engine._storage.guest import Guest
+from rtree_engine._storage.lmdb_layout import META_END, META_PAGES, decode_meta
 from rtree_engine._storage.lock_table import LockTable
-from rtree_engine._storage.records import HEADER
+from rtree_engine._storage.mapped import read_directly
+from rtree_engine._storage.records import HEADER, PAGE
+from rtree_engine.errors import CorruptIndexError
 
 
 class Connection:
@@ -25,7 +28,7 @@ class Connection:
         try:
             lmdb_files.require_meta_pages(self.descriptor, folder.path)
             (self._open_as_writer if self.writable else self._open_as_guest)()
-            self._require_whole()
+            self._inspect_file()
         except BaseException as error:
             self.close()
             if isinstance(error, lmdb.Error):
@@ -39,7 +42,7 @@ class Connection:
         self._closers.append(table.close)
         self.env = table.open_with(partial(lmdb_files.open_data_file, path, writable=True))
         self._closers.append(self.env.close)
-        table.register()
+        table.register(self.env)
         begin = self.env.begin
         self.begin = partial(table.in_turn, begin) if table.has_semaphores else begin
         self.clear_dead_readers()
@@ -51,12 +54,30 @@ class Connection:
         self.guest = Guest(self.env, -1 if self._folder.is_sealed else self.descriptor)
         self.begin = self.guest.begin
 
-    def _require_whole(self):
+    def _inspect_file(self):
         # The reader stops a writer from reusing pages while they are being walked.
         with self.begin() as txn:
             lmdb_files.require_whole(self.env, self._folder.path)
+            self.layout_is_known = self._agrees_with_library(txn)
             if self.guest:
                 self.guest.end(txn)
+
+    def _agrees_with_library(self, txn):
+        """Whether our table of LMDB's layout finds the same in this file as LMDB does."""
+        number, facts = txn.id(), txn.stat()
+        offset = number % META_PAGES * facts["psize"]
+        meta = decode_meta(os.pread(self.descriptor, META_END, offset))
+        if not meta.is_marked or meta.page_size != facts["psize"]:
+            return False
+        if meta.transaction != number:    # a writer has been there since, unless the table is wrong
+            return number < meta.transaction <= self.env.info()["last_txnid"]
+        with txn.cursor() as cursor:
+            key, page = cursor.item() if cursor.set_range(PAGE) else (b"", None)
+        try:
+            ours = read_directly(self.descriptor, number, int.from_bytes(key[1:5], "big"))
+        except CorruptIndexError:
+            return False
+        return ours is None or (ours == page and meta.records == facts["entries"])
 
     def clear_dead_readers(self):
         """Free the slots of killed readers, which would keep pages for ever; returns how many."""

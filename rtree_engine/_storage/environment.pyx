@@ -58,6 +58,10 @@ cdef class Environment:
         self._close_if_idle()
 
     @property
+    def reads_directly(self):
+        return self.mapped is not None
+
+    @property
     def open_snapshots(self):
         return len(self.transactions)
 

@@ -3,7 +3,6 @@
 import errno
 import mmap
 import os
-import struct
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -11,15 +10,12 @@ import lmdb
 import lmdb.verify
 
 from rtree_engine._storage.folder import DATA, MAX_READERS
+from rtree_engine._storage.lmdb_layout import META_END, decode_meta
 from rtree_engine.errors import CorruptIndexError
 
 #: Address space to reserve for a file. It costs no disk, and growing later must wait for readers.
 MAP_BYTES = 1 << 38
 _LEAST_MAP_BYTES = 1 << 24
-
-# In an LMDB 0.9 meta page: magic and version, page size, last page, transaction number.
-_META = struct.Struct("<16x8s16xI92xQQ")
-_MAGIC_OF_0_9 = struct.pack("<II", 0xBEEFC0DE, 1)
 
 #: A record to put, or to delete where the value is None.
 Change = tuple[bytes, bytes | None]
@@ -92,12 +88,16 @@ def require_meta_pages(descriptor: int, folder: Path) -> None:
 
 def _meta_pages_agree(descriptor: int, size: int) -> bool:
     """LMDB believes the meta page with the higher number, so one bad bit could undo a commit."""
-    magic, page_size, last_page, even = _META.unpack(os.pread(descriptor, _META.size, 0))
-    if magic != _MAGIC_OF_0_9 or not 0 < page_size < size - _META.size:
+    even = decode_meta(os.pread(descriptor, META_END, 0))
+    if not even.is_marked or not 0 < even.page_size < size - META_END:
         return True  # another kind of file, which is LMDB's to judge
-    _, _, other_last_page, odd = _META.unpack(os.pread(descriptor, _META.size, page_size))
-    length = page_size * (last_page if even > odd else other_last_page)
-    return bool(abs(even - odd) == 1 and even % 2 == 0 and length < 2 * size + (1 << 30))
+    odd = decode_meta(os.pread(descriptor, META_END, even.page_size))
+    newest = even if even.transaction > odd.transaction else odd
+    return (
+        abs(even.transaction - odd.transaction) == 1
+        and even.transaction % 2 == 0
+        and even.page_size * newest.last_page < 2 * size + (1 << 30)
+    )
 
 
 def require_whole(env: lmdb.Environment, folder: Path) -> None:

@@ -14,33 +14,16 @@ import threading
 from rtree_engine._storage import byte_locks
 
 from libc.errno cimport errno
-from libc.stdint cimport uint32_t
 from posix.mman cimport MAP_FAILED, MAP_SHARED, PROT_READ, PROT_WRITE, mmap, munmap
 from posix.types cimport pid_t
 from posix.unistd cimport getpid, usleep
 
+from rtree_engine._storage.lmdb_layout cimport (
+    LOCK_FORMAT, LOCK_LINE, MutexHead, SemaphoreHead, Slot,
+)
 
-cdef extern from * nogil:
-    """
-    #include <pthread.h>
-    #include <semaphore.h>
-    typedef struct {
-        uint32_t magic, format; pthread_mutex_t mutex; volatile size_t announced; unsigned readers;
-    } MutexHead;
-    typedef struct {
-        uint32_t magic, format; char name[32]; volatile size_t announced; unsigned readers;
-    } SemaphoreHead;
-    typedef struct { volatile size_t transaction; volatile pid_t process; } Slot;
-    """
-    ctypedef struct MutexHead:
-        uint32_t format
-        size_t announced
-    ctypedef struct SemaphoreHead:
-        char[32] name
-        size_t announced
-    ctypedef struct Slot:
-        size_t transaction
-        pid_t process
+
+cdef extern from "<semaphore.h>" nogil:
     ctypedef struct sem_t:
         pass
     sem_t* SEM_FAILED
@@ -51,8 +34,6 @@ cdef extern from * nogil:
 
 
 cdef enum:
-    FORMAT_OF_0_9 = 0x10001
-    LINE = 64            # the head, the writers' lock and each slot begin a cache line
     TURN_BYTE = 1 << 30  # beyond every pid
     PATIENCE_MILLISECONDS = 50
 
@@ -102,13 +83,13 @@ cdef class LockTable:
     def _map(self):
         self._unmap()
         size = os.fstat(self.descriptor).st_size
-        if size < 2 * LINE:
+        if size < 2 * LOCK_LINE:
             return
         cdef void* start = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, self.descriptor, 0)
         if start == MAP_FAILED:
             raise OSError(errno, os.strerror(errno))
         self.start, self.size, self.first_slot = <char*>start, size, size
-        if (<MutexHead*>start).format != FORMAT_OF_0_9:
+        if (<MutexHead*>start).format != LOCK_FORMAT:
             return
         cdef bytes name = (<SemaphoreHead*>start).name[:32].partition(b"\0")[0]
         cdef size_t head = sizeof(MutexHead)
@@ -118,26 +99,30 @@ cdef class LockTable:
             self.announced = <size_t*>&(<SemaphoreHead*>start).announced
             self.readers = open_semaphore(name)
             self.writers = open_semaphore(b"/MDBw" + name[5:])
-        self.first_slot = (head + LINE - 1) // LINE * LINE + LINE
+        self.first_slot = (head + LOCK_LINE - 1) // LOCK_LINE * LOCK_LINE + LOCK_LINE
 
     @property
     def has_semaphores(self):
         """As on macOS. Unlike a mutex, a semaphore stays taken when its holder is killed."""
         return self.readers != NULL
 
-    def register(self):
+    def register(self, env):
         """Take over the signs of life from LMDB, once it has opened the file.
 
         Its own locks would be lost if anything in this process so much as copied the file.
         """
         cdef size_t offset
+        before = env.info()["last_txnid"]
         self._map()
+        # A writer that is killed may leave its commit unannounced.
+        if self.announced and not before - 1 <= self.announced[0] <= env.info()["last_txnid"]:
+            self.announced, self.first_slot = NULL, self.size    # not the layout that we know
         fcntl.lockf(self.descriptor, fcntl.LOCK_UN, 1, getpid())
         for byte in (0, getpid()):
             if not byte_locks.share(self.descriptor, byte):
                 raise OSError(errno, os.strerror(errno))
         # LMDB takes slots that bear this pid for live, but a dead namesake must have left them.
-        for offset in range(self.first_slot, self.size - LINE + 1, LINE):
+        for offset in range(self.first_slot, self.size - LOCK_LINE + 1, LOCK_LINE):
             if (<Slot*>(self.start + offset)).process == getpid():
                 (<Slot*>(self.start + offset)).process = 0
 
@@ -169,7 +154,7 @@ cdef class LockTable:
         cdef Slot* slot
         cdef pid_t process = getpid()
         # They begin and end under the GIL, so no slot changes hands during the loop.
-        for offset in range(self.first_slot, self.size - LINE + 1, LINE):
+        for offset in range(self.first_slot, self.size - LOCK_LINE + 1, LOCK_LINE):
             slot = <Slot*>(self.start + offset)
             if slot.process == process and slot.transaction > transaction:
                 slot.transaction = transaction
@@ -190,4 +175,5 @@ cdef class LockTable:
         if self.start != NULL:
             munmap(self.start, self.size)
         self.readers = self.writers = NULL
-        self.start, self.announced, self.size, self.first_slot = NULL, NULL, LINE, LINE
+        self.start, self.announced = NULL, NULL
+        self.size = self.first_slot = LOCK_LINE

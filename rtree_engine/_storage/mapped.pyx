@@ -11,28 +11,19 @@ from posix.mman cimport MADV_RANDOM, MAP_FAILED, MAP_SHARED, PROT_READ, madvise,
 from posix.resource cimport RLIM_INFINITY, RLIMIT_AS, getrlimit, rlimit
 from posix.stat cimport fstat, struct_stat
 
+from rtree_engine._storage.lmdb_layout cimport (
+    BRANCH, IN_OVERFLOW_PAGE, LEAF, META_MAIN_TREE, META_PAGE_SIZE, META_TRANSACTION, NODE_CHILD,
+    NODE_FLAGS, NODE_KEY, NODE_KEY_SIZE, NODE_SIZE, PAGE_BODY, PAGE_FLAGS, PAGE_NUMBER,
+    PAGE_POINTERS_END, TREE_ROOT,
+)
 from rtree_engine._storage.page cimport PAGE_BYTES, damaged
 
 cdef extern from * nogil:
     enum: __ATOMIC_SEQ_CST
     void __atomic_thread_fence(int order)
 
-# Offsets in LMDB's pages, and the values of its flags.
 cdef enum:
-    FLAGS = 10
-    POINTERS_END = 12
-    POINTERS = 16
-    NODE_HEAD = 8
-    META_MAGIC = 16
-    META_PAGE_SIZE = 40
-    META_ROOT = 128
-    META_TXN = 144
-    BRANCH = 1
-    LEAF = 2
-    IN_OVERFLOW_PAGE = 1
     MOST_LEVELS = 32
-
-cdef enum:
     SPARE_BYTES = 1 << 30    # mapped past the end, so that a growing file is seldom mapped again
 
 
@@ -79,15 +70,21 @@ cdef FileMap map_file(int descriptor, size_t length):
 cdef bint find_root(MappedCommit commit, uint64_t txn, size_t file_size) noexcept:
     cdef const char* start = commit.file.start
     cdef size_t page_size = read(start + META_PAGE_SIZE, 4)
-    if read(start + META_MAGIC, 8) != 0x1BEEFC0DEULL or not 4096 <= page_size <= file_size // 2:
+    if not 4096 <= page_size <= file_size // 2:
         return False
     cdef const char* meta = start + txn % 2 * page_size
     cdef const char* other = start + (1 - txn % 2) * page_size
     commit.page_size, commit.pages = page_size, file_size // page_size
-    commit.root = read(meta + META_ROOT, 8)
+    commit.root = read(meta + META_MAIN_TREE + TREE_ROOT, 8)
     __atomic_thread_fence(__ATOMIC_SEQ_CST)
     # The commit after next rewrites this meta page, and cannot have begun unless the next is in.
-    return read(meta + META_TXN, 8) == txn and read(other + META_TXN, 8) < txn
+    return read(meta + META_TRANSACTION, 8) == txn and read(other + META_TRANSACTION, 8) < txn
+
+
+def read_directly(int descriptor, uint64_t txn, uint32_t number):
+    """One of our pages, to compare with the library's copy; None if the commit has moved on."""
+    cdef MappedCommit commit = map_commit(descriptor, txn, None)
+    return None if commit is None else commit.find(number)[:PAGE_BYTES]
 
 
 @cython.final
@@ -104,12 +101,12 @@ cdef class MappedCommit:
             if place >= self.pages:
                 break
             page = self.file.start + place * self.page_size
-            flags = read(page + FLAGS, 2) & (BRANCH | LEAF)
+            flags = read(page + PAGE_FLAGS, 2) & (BRANCH | LEAF)
             node = last_node_up_to(page, self.page_size, key, flags == BRANCH)
-            if not node or read(page, 8) != place:
+            if not node or read(page + PAGE_NUMBER, 8) != place:
                 break
             if flags == BRANCH:
-                place = read(node, 6)
+                place = read(node + NODE_CHILD, 6)
             elif flags == LEAF and key_of(node) == key:
                 return value_of(self, node, page + self.page_size, number)
             else:
@@ -123,8 +120,8 @@ cdef inline uint64_t key_order(uint8_t first, uint32_t next_four, size_t size) n
 
 
 cdef inline uint64_t key_of(const char* node) noexcept nogil:
-    cdef const uint8_t* key = <const uint8_t*>node + NODE_HEAD
-    cdef uint16_t size = read(node + 6, 2)
+    cdef const uint8_t* key = <const uint8_t*>node + NODE_KEY
+    cdef uint16_t size = read(node + NODE_KEY_SIZE, 2)
     cdef uint32_t next_four = 0
     cdef int i
     for i in range(1, 5):
@@ -135,15 +132,15 @@ cdef inline uint64_t key_of(const char* node) noexcept nogil:
 cdef const char* last_node_up_to(const char* page, size_t page_size, uint64_t key,
                                  bint branch) noexcept nogil:
     """NULL if there is none or the page is unsound. A branch's first node stands for any key."""
-    cdef size_t offset, end = read(page + POINTERS_END, 2)
+    cdef size_t offset, end = read(page + PAGE_POINTERS_END, 2)
     cdef const char* found = NULL
-    cdef int middle, low = 0, high = (<int>end - POINTERS) // 2 if end <= page_size else 0
+    cdef int middle, low = 0, high = (<int>end - PAGE_BODY) // 2 if end <= page_size else 0
     while low < high:
         middle = (low + high) // 2
-        offset = read(page + POINTERS + 2 * middle, 2)
-        if offset + NODE_HEAD > page_size:
+        offset = read(page + PAGE_BODY + 2 * middle, 2)
+        if offset + NODE_KEY > page_size:
             return NULL
-        if offset + NODE_HEAD + read(page + offset + 6, 2) > page_size:
+        if offset + NODE_KEY + read(page + offset + NODE_KEY_SIZE, 2) > page_size:
             return NULL
         if (branch and not middle) or key_of(page + offset) <= key:
             found, low = page + offset, middle + 1
@@ -154,13 +151,13 @@ cdef const char* last_node_up_to(const char* page, size_t page_size, uint64_t ke
 
 cdef const char* value_of(MappedCommit commit, const char* node, const char* end,
                           uint32_t number) except NULL nogil:
-    cdef const char* data = node + NODE_HEAD + 5
-    cdef bint apart = read(node + 4, 2) & IN_OVERFLOW_PAGE
-    if read(node, 4) != PAGE_BYTES or end - data < (8 if apart else PAGE_BYTES):
+    cdef const char* data = node + NODE_KEY + 5
+    cdef bint apart = read(node + NODE_FLAGS, 2) & IN_OVERFLOW_PAGE
+    if read(node + NODE_SIZE, 4) != PAGE_BYTES or end - data < (8 if apart else PAGE_BYTES):
         damaged(number, "has the wrong length")
     if not apart:
         return data
     cdef uint64_t place = read(data, 8)
     if place >= commit.pages:
         damaged(number, "is missing")
-    return commit.file.start + place * commit.page_size + POINTERS
+    return commit.file.start + place * commit.page_size + PAGE_BODY

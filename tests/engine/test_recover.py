@@ -17,10 +17,11 @@ from bench.faults.flips import faithful_items
 from bench.faults.model import Model
 from bench.faults.trials import FORMAT_1, items, transaction, used_index
 from rtree_engine import CorruptIndexError, FormatVersionError, Index, recover
-from rtree_engine._recovery.raw_file import BRANCH, LEAF, RawFile
+from rtree_engine._recovery.raw_file import RawFile
 from rtree_engine._recovery.raw_pages import VALUES
 from rtree_engine._recovery.walk import Walk
 from rtree_engine._storage import lmdb_files
+from rtree_engine._storage.lmdb_layout import BRANCH, LEAF
 from rtree_engine._tree import bulk
 from tests.engine import raw
 

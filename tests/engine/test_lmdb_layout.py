@@ -1,0 +1,59 @@
+"""Pages are read straight from LMDB's file only where our table of its layout is seen to hold."""
+
+import lmdb
+import numpy as np
+import pytest
+
+from rtree_engine import Index
+from rtree_engine._storage import connection, registry
+from rtree_engine._storage.lmdb_layout import META_END, decode_meta
+from tests.engine import oracle
+
+
+def reads_directly(index):
+    status = (index.path / "data.mdb").stat()
+    return registry.environments[status.st_dev, status.st_ino].reads_directly
+
+
+def test_the_table_decodes_what_the_library_reports(build, rng):
+    with build(rng.random((3000, 70))) as index:
+        index.delete(range(500))
+    with lmdb.open(str(index.path), readonly=True) as env:
+        facts = env.stat() | env.info()
+    data = (index.path / "data.mdb").read_bytes()[facts["last_txnid"] % 2 * facts["psize"] :]
+    meta = decode_meta(data[:META_END])
+    assert meta.is_marked and meta.pages_in_trees > facts["overflow_pages"] > 0
+    assert (meta.page_size, meta.records, meta.last_page, meta.transaction) == tuple(
+        facts[name] for name in ("psize", "entries", "last_pgno", "last_txnid")
+    )
+
+
+def in_lmdb_1(path, new):
+    """The same records in the next generation of LMDB's format, whose pages are laid out anew."""
+    with (
+        lmdb.open(str(path), readonly=True) as old,
+        lmdb.open(str(new), map_size=1 << 26, lib_version=1) as env,
+        old.begin() as source,
+        env.begin(write=True) as target,
+    ):
+        target.cursor().putmulti(source.cursor())
+    return new
+
+
+@pytest.mark.parametrize("layout", ["known", "of LMDB 1.0", "other records", "other pages"])
+def test_both_paths_read_and_write_the_same(build, rng, tmp_path, monkeypatch, layout):
+    vectors, ids = oracle.random_vectors(rng, "normal", 600, 70), np.arange(600)
+    with build(vectors[:500]) as index:
+        path = index.path
+    if layout == "of LMDB 1.0":
+        path = in_lmdb_1(path, tmp_path / "converted")
+    elif layout == "other records":
+        monkeypatch.setattr(
+            connection, "decode_meta", lambda data: decode_meta(data)._replace(records=0)
+        )
+    elif layout == "other pages":
+        monkeypatch.setattr(connection, "read_directly", lambda *_: bytes(4072))
+    with Index.open(path, pool_pages=8) as index:
+        index.insert(vectors[500:])
+        oracle.assert_all_operators(index, vectors, ids, rng)
+        assert index.check() == [] and reads_directly(index) == (layout == "known")
