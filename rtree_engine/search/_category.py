@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
-from rtree_engine import Index, Region, _arguments
+from rtree_engine import Index, Region, Session, _arguments
 from rtree_engine.search import _checks, _membership
 from rtree_engine.search._answer_model import AnswerModel
 from rtree_engine.search._clusters import Clusters, clusters_for
@@ -41,6 +41,7 @@ class CategorySearch(FeedbackSearch):
         super().__init__(index, k, seed, where, prior, weights)
 
     def _draw(self, situation: Situation) -> Screen:
+        assert isinstance(self._session, Session)  # as the index is a plain one
         self._clusters = self._clusters or clusters_for(self._index, self._session)
         posterior = self._posterior_for(_membership.user(self._answer_model))
         return _membership.draw(situation, posterior, self._clusters, self._answer_model)

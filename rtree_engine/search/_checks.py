@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import IdIn, Index, Session, _arguments
+from rtree_engine import IdIn, Index, _arguments
+from rtree_engine.search._protocols import SearchSession
 from rtree_engine.search._rounds import Ids
 
 
@@ -42,7 +43,7 @@ def picks(ids: _arguments.Ids, choices: Ids) -> Ids:
 
 
 def rounds(
-    given: Iterable[tuple[_arguments.Ids, _arguments.Ids]], session: Session, most: int
+    given: Iterable[tuple[_arguments.Ids, _arguments.Ids]], session: SearchSession, most: int
 ) -> Iterator[tuple[Ids, Ids]]:
     """The ids shown and picked in each round, less those that the session lacks."""
     several(given, "rounds")
@@ -80,7 +81,9 @@ def feature_weights(values: ArrayLike | None, dim: int) -> NDArray[np.float64] |
     return weights
 
 
-def prior(given: Mapping[int, float] | None, session: Session) -> tuple[Ids, NDArray[np.float64]]:
+def prior(
+    given: Mapping[int, float] | None, session: SearchSession
+) -> tuple[Ids, NDArray[np.float64]]:
     if not isinstance(given, Mapping | None):
         raise TypeError(f"prior must map ids to weights, not be a {type(given).__name__}")
     given = given or {}

@@ -3,17 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import IdIn, IdNotIn, Index, Neighbors, Region, Session, Stats, _arguments
-from rtree_engine.distributed import ShardedIndex
-from rtree_engine.feedback import CategoryModel, Posterior, TargetModel
+from rtree_engine import IdIn, IdNotIn, Neighbors, Region, _arguments
+from rtree_engine.feedback import CategoryModel, TargetModel
 from rtree_engine.search import _checks
 from rtree_engine.search._arrangement import grid_order
 from rtree_engine.search._prior import favourites, tempered
+from rtree_engine.search._protocols import SearchIndex, SearchPosterior, Traffic
 from rtree_engine.search._rounds import (
     Answer,
     Ids,
@@ -42,7 +42,7 @@ class FeedbackSearch(ABC):
 
     def __init__(
         self,
-        index: Index | ShardedIndex,
+        index: SearchIndex,
         k: int,
         seed: _arguments.Seed,
         where: Region | None,
@@ -50,15 +50,14 @@ class FeedbackSearch(ABC):
         weights: ArrayLike | None,
     ) -> None:
         self._k = _arguments.integer(k, "k", 1)
-        dim = (index if isinstance(index, ShardedIndex) else _checks.an_index(index)).dim
+        dim = (index if isinstance(index, SearchIndex) else _checks.an_index(index)).dim
         self._weights = _checks.feature_weights(weights, dim)
         self._seed = _arguments.seed(seed)
         self._where = where
         self._history: list[Answer] = []
         self._replayed = False
-        self._posterior: Posterior | None = None
-        # A sharded session has every operator that the methods of a target search use.
-        self._session = cast(Session, index.session())
+        self._posterior: SearchPosterior | None = None
+        self._session = index.session()
         try:
             self._total = self._session.count(where)
             self._prior = tempered(prior, self._session, where, self._total)
@@ -119,7 +118,7 @@ class FeedbackSearch(ABC):
         return self._screens[-1].notice
 
     @property
-    def stats(self) -> Stats:
+    def stats(self) -> Traffic:
         """The page reads and pool hits of this search."""
         return self._session.stats
 
@@ -206,7 +205,7 @@ class FeedbackSearch(ABC):
     @abstractmethod
     def _draw(self, situation: Situation) -> Screen: ...
 
-    def _posterior_for(self, model: TargetModel | CategoryModel) -> Posterior:
+    def _posterior_for(self, model: TargetModel | CategoryModel) -> SearchPosterior:
         if self._posterior is None:
             self._posterior = self._session.posterior(
                 model, self._k, self._where, self._prior, self._seed

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import IdIn, Region, Session
+from rtree_engine import IdIn, Region
 from rtree_engine.search import _checks
+from rtree_engine.search._protocols import SearchSession
 from rtree_engine.search._rounds import Ids, intersection
 
 # The most that a prior may take from an ordinary item: it keeps a fifth of its even share.
@@ -17,7 +18,7 @@ FAVOURITES_SHARE = 0.5  # of the first screen; the rest is chosen to learn most 
 
 
 def tempered(
-    given: Mapping[int, float] | None, session: Session, where: Region | None, total: int
+    given: Mapping[int, float] | None, session: SearchSession, where: Region | None, total: int
 ) -> dict[int, float]:
     """The prior on the `total` items of the region, its favourites played down if need be."""
     ids, weights = _checks.prior(given, session)

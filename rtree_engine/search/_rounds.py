@@ -10,7 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import Cell, IdNotIn, Region, Session
+from rtree_engine import Cell, IdNotIn, Region
+from rtree_engine.search._protocols import SearchSession
 
 Ids: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float32]
@@ -53,7 +54,7 @@ class Answer:
 class Situation:
     """All that a method may go by. Since the picks are in it, any method can take over."""
 
-    session: Session
+    session: SearchSession
     k: int
     """How many items to show: at least one, and no more than are `left`."""
     left: int

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 from numpy.typing import ArrayLike
 
-from rtree_engine import Index, Region, _arguments
-from rtree_engine.distributed import ShardedIndex
+from rtree_engine import Region, _arguments
 from rtree_engine.search import _balanced, _bayes, _checks, _gdc, _lnm, _ndc, _nrs
 from rtree_engine.search._feedback import FeedbackSearch
+from rtree_engine.search._protocols import SearchIndex
 from rtree_engine.search._rounds import Answer, Method, Screen, Situation
 from rtree_engine.search._warning import dead_end
 
@@ -34,7 +34,7 @@ class TargetSearch(FeedbackSearch):
 
     def __init__(
         self,
-        index: Index | ShardedIndex,
+        index: SearchIndex,
         method: str = "bayes",
         k: int = 8,
         seed: _arguments.Seed = None,

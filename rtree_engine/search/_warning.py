@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import IdIn, Region, Session
+from rtree_engine import IdIn, Region
+from rtree_engine.search._protocols import SearchSession
 from rtree_engine.search._rounds import Answer, Ids, as_judged, unseen_part, within_cells
 
 TREND_POINTS = 4
@@ -51,7 +52,7 @@ def _heading(points: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def dead_end(
-    session: Session, where: Region | None, answers: Sequence[Answer], seen: Ids, shown: Ids
+    session: SearchSession, where: Region | None, answers: Sequence[Answer], seen: Ids, shown: Ids
 ) -> str | None:
     """Theorem 2 backwards: if the last pick left the recent cells empty, some pick is wrong."""
 
