@@ -26,9 +26,9 @@ LAYERS = """
     session transaction
     index
     __init__
-    pictures readers sklearn
-    distributed
-    search shapes
+    langchain pictures readers sklearn
+    distributed search
+    shapes
     web
     cli
     __main__
@@ -119,5 +119,13 @@ def test_importing_loads_nothing_heavy():
         "pyarrow",
         "h5py",
         "dask",
+        "langchain_core",
     }
     assert "numpy" in loaded.split() and not heavy & set(loaded.split())
+
+
+def test_the_search_drivers_load_neither_shards_nor_readers():
+    script = "import sys, rtree_engine.search; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=PACKAGE.parent, text=True)
+    assert "rtree_engine.search" in loaded
+    assert not re.search(r"_engine\.(distributed|readers)", loaded)

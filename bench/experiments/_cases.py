@@ -13,7 +13,7 @@ from bench.race import K
 from bench.report import Report
 from bench.settings import Settings
 from bench.timing import side_by_side
-from rtree_engine import Attr, IdIn, Index
+from rtree_engine import Attr, Ball, IdIn, Index
 
 PERCENTAGES = (50, 10, 1, 0.01)
 #: About how long each rival is given in one round.
@@ -55,6 +55,8 @@ def cases(settings: Settings, report: Report) -> Iterator[Case]:
                 yield Case(f"{workload}, {metric}", index, singles, {"metric": metric})
             batch = np.resize(workload.queries, (settings.pick(quick=40, full=BATCH), workload.dim))
             yield Case(f"{workload}, a batch", index, [batch])
+            ball = Ball(singles[0], index.knn(singles[0], items // 10).distances[-1])
+            yield Case(f"{workload}, 10% in a ball", index, singles, {"where": ball})
             for percent in PERCENTAGES:
                 passing = max(1, round(items * percent / 100))
                 filters = {
@@ -68,13 +70,15 @@ def cases(settings: Settings, report: Report) -> Iterator[Case]:
 
 
 def seconds_of(
-    settings: Settings, case: Case, rivals: dict[str, Callable[[Floats], object]]
+    settings: Settings, case: Case, rivals: dict[str, Callable[[Floats], object]], rounds: int = 7
 ) -> dict[str, float]:
     """Side by side, on as many queries as the first rival answers in a round's time."""
+    for rival in rivals.values():
+        rival(case.inputs[0])  # so that a region has prepared itself
     trial = side_by_side(rivals, case.inputs[:2], rounds=1, clock=settings.clock)
     first = max(trial[next(iter(rivals))], 1e-6)
     inputs = case.inputs[: max(8, int(ROUND_SECONDS / first))]
     # One that is far behind needs no steady figure.
     close = {name: rival for name, rival in rivals.items() if trial[name] < 8 * first}
-    rounds = settings.pick(quick=1, full=7)
+    rounds = settings.pick(quick=1, full=rounds)
     return trial | side_by_side(close, inputs, rounds=rounds, block=200, clock=settings.clock)

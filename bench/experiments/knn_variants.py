@@ -1,5 +1,7 @@
 """What each variant within a plan is worth: the time without it, over the time with it."""
 
+from typing import NamedTuple
+
 from bench.datasets import Floats
 from bench.experiments._cases import Case, cases, seconds_of
 from bench.race import K
@@ -8,62 +10,68 @@ from bench.settings import Settings
 from rtree_engine._query import plan
 
 NEVER = 1 << 40
-#: By plan: the threshold of each variant, and the value that switches it off.
+#: A variant that is worth so much on one case is tried on no more.
+AMPLE = 1.25
+
+
+class Variant(NamedTuple):
+    off: float
+    """The value of its threshold that switches it off."""
+    plan: str
+    needs: str = ""
+    """What a case's label must hold for the variant to have any effect."""
+    least_dim: int = 0
+
+
 VARIANTS = {
-    "tree": {
-        "least_ordered_steps": NEVER,
-        "first_children": 1000,
-        "likeliest_first": False,
-        "futile_leaves": NEVER,
-        "queued_dim": NEVER,
-        "ordered_batch": NEVER,
-    },
-    "code_scan": {
-        "estimated_threshold": False,
-        "interleaved_scan": False,
-        "prefetched_strips": NEVER,
-        "scattered_queries": NEVER,
-    },
-    "prefilter": {"rough_candidates": False},
+    "least_ordered_steps": Variant(NEVER, "tree"),
+    "first_children": Variant(1000, "tree", "x 3)"),
+    "likeliest_first": Variant(False, "tree", "x 3)"),
+    "futile_leaves": Variant(NEVER, "tree", least_dim=65),
+    "queued_dim": Variant(NEVER, "tree", least_dim=256),
+    "ordered_batch": Variant(NEVER, "tree", "batch"),
+    "estimated_threshold": Variant(False, "code_scan"),
+    "interleaved_scan": Variant(False, "code_scan"),
+    "prefetched_strips": Variant(NEVER, "code_scan", least_dim=256),
+    "scattered_queries": Variant(NEVER, "code_scan", "batch"),
+    "coded_block": Variant(NEVER, "code_scan", "ball"),
+    "rough_candidates": Variant(False, "prefilter"),
 }
-_ONLY_IN_BATCHES = ("ordered_batch", "scattered_queries")
 
 
 def run(settings: Settings) -> Report:
     report = Report(
         "What the variants are worth",
-        "Each variant is switched off in turn, on every case whose plan has it. The table gives "
-        "the case on which it is missed the most.",
+        "Each variant is switched off in turn, on the cases that it can affect. Where it seems to "
+        "be missed the most so far, it is timed again at length, and the table gives that time.",
     )
-    ratios: dict[str, list[tuple[float, str]]] = {}
+    best: dict[str, tuple[float, str]] = {}
     usual = plan.get_thresholds()
     try:
         for case in cases(settings, report):
-            if "where" in case.options and " 1%" not in case.label:
+            if "by ids" in case.label or ("by value" in case.label and " 1%" not in case.label):
                 continue
             plan.set_thresholds(usual)
-            name = case.index.explain(case.inputs[0], **{"k": K, **case.options}).name
-            rivals = {"on": _Under(usual, case)} | {
-                variant: _Under(usual | {variant: off}, case)
-                for variant, off in VARIANTS[name].items()
-                if case.inputs[0].ndim == 2 or variant not in _ONLY_IN_BATCHES
-            }
-            seconds = seconds_of(settings, case, rivals)
-            for variant in list(rivals)[1:]:
-                ratios.setdefault(variant, []).append(
-                    (seconds[variant] / seconds["on"], case.label)
-                )
+            chosen = case.index.explain(case.inputs[0], **{"k": K, **case.options}).name
+            for name, variant in VARIANTS.items():
+                most = best.get(name, (0, ""))[0]
+                applies = variant.needs in case.label and case.index.dim >= variant.least_dim
+                if variant.plan == chosen and applies and most < AMPLE:
+                    rivals = {"on": _Under(usual, case)}
+                    rivals["off"] = _Under(usual | {name: variant.off}, case)
+                    if _worth(seconds_of(settings, case, rivals, 3)) > most:
+                        worth = _worth(seconds_of(settings, case, rivals, 15))
+                        best[name] = max(best.get(name, (0, "")), (worth, case.label))
     finally:
         plan.set_thresholds(usual)
-    rows = [
-        [variant, max(found)[1], max(found)[0], sorted(found)[len(found) // 2][0], min(found)[0]]
-        for variant, found in ratios.items()
-    ]
-    report.table(
-        "Time off over time on", ["Variant", "Best case", "There", "Median", "Least"], rows
-    )
+    rows = [[name, label, worth] for name, (worth, label) in best.items()]
+    report.table("Time without it, over time with it", ["Threshold", "Case", "Ratio"], rows)
     report.target("The least that a variant is worth", min(row[2] for row in rows), at_least=1.05)
     return report
+
+
+def _worth(seconds: dict[str, float]) -> float:
+    return seconds["off"] / seconds["on"]
 
 
 class _Under:

@@ -51,8 +51,6 @@ def _planned(
     workers: int,
     plan: str | None,
 ) -> tuple[Choice, Results]:
-    if not isinstance(plan, str | None):
-        raise TypeError(f"plan must be the name of a plan, not {type(plan).__name__}")
     threads, queries = _thread_count(workers), 1 if points.ndim == 1 else len(points)
     choice = plan_for(reader, where, metric, k, queries=queries, forced=plan)
     search = nearest_on_threads if points.ndim == 1 else nearest_batch
@@ -96,8 +94,9 @@ class DistanceOperators(ABC):
         measure = _weights.metric(metric, weights, dim)
         with self._reading() as reader:
             region = prepare(where, reader)
-            if points.ndim == 1 and workers == 1 and plan is None:
-                return _neighbors(Nearest(reader, region, measure, k).one(points))
+            if points.ndim == 1 and workers == 1:
+                choice = None if plan is None else plan_for(reader, region, measure, k, forced=plan)
+                return _neighbors(Nearest(reader, region, measure, k, choice).one(points))
             return _neighbors(_planned(reader, region, measure, points, k, workers, plan)[1])
 
     def explain(

@@ -32,7 +32,9 @@ cnp.import_array()
 
 
 cpdef Choice plan_for(Reader reader, Where where, Metric metric, int64_t k, int point_count=1,
-                      double radius=INFINITY, int64_t queries=1, str forced=None):
+                      double radius=INFINITY, int64_t queries=1, forced=None):
+    if not (forced is None or isinstance(forced, str)):
+        raise TypeError(f"plan must be the name of a plan, not {type(forced).__name__}")
     return choose(reader, where.describe(reader), metric, k, point_count, radius, queries, forced)
 
 

@@ -21,8 +21,8 @@ cdef struct Filter:
 cdef struct Thresholds:
     double tree_share, batch_tree_share
     int64_t node_cost, fetch_cost, label_cost, trial_share, pruned_share
-    int64_t coded_share, narrow_cost, look_up_cost, selected_share, always_listed
-    int64_t postings_per_probe
+    int64_t narrow_node_cost, candidate_cost, coordinate_cost, passed_cost, posting_cost
+    int64_t probe_cost, postings_per_probe, selected_share, always_listed
     int64_t least_ordered_steps, ordered_share, first_children, futile_leaves, queued_dim
     int64_t scattered_queries, prefetched_strips, coded_block
     int64_t ordered_batch, rows_per_scan, pages_per_thread
@@ -44,7 +44,7 @@ cdef class Choice:
 
 
 cdef Choice choose(Reader reader, Filter region, Metric metric, int64_t k, int point_count,
-                   double radius, int64_t queries, str forced)
+                   double radius, int64_t queries, forced)
 cdef int64_t tree_cost(Reader reader, int64_t nodes, int64_t vectors) noexcept nogil
 cdef bint lists_to_select(Reader reader, Filter region, bint ranked) noexcept
 cdef bint looks_up_excluded(Reader reader, int64_t count) noexcept

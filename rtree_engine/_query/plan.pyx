@@ -28,9 +28,12 @@ thresholds.trial_share = 8        # having spent 1/8 of a scan, it must have rul
 thresholds.pruned_share = 4       # 1/4 of the items, or it would hardly finish within a whole one
 
 # List a filter's items, or search for them?
-thresholds.coded_share = 10       # a scan passes so many codes in the time of one listed vector
-thresholds.narrow_cost = 10       # of passing a narrow item by in the tree, beside 2 a dimension
-thresholds.look_up_cost = 3       # an id takes so many times as long to look up as a posting
+thresholds.candidate_cost = 800   # of reaching a listed item's vector,
+thresholds.coordinate_cost = 9    # and of each coordinate, as memory gives scattered bytes slowly
+thresholds.narrow_node_cost = 8000  # a leaf of narrow vectors, which are measured where they lie
+thresholds.passed_cost = 1000     # of an item that a search meets, and the filter then fails
+thresholds.probe_cost = 35_000    # of looking up attributes, for each such item
+thresholds.posting_cost = 450     # or else, for each match, of gathering them all into a set
 thresholds.selected_share = 32    # looking an item up costs as much as passing 32 in their leaves
 thresholds.always_listed = 16     # so few are quick to list, however small the index
 thresholds.postings_per_probe = 48    # can be listed into a set while one item's value is looked up
@@ -47,7 +50,7 @@ thresholds.queued_dim = 256       # a shorter vector costs less to compare than 
 thresholds.estimated_threshold = True  # prune by estimates, and read vectors only at the end
 thresholds.interleaved_scan = True  # memory gives a lone query more from four streams than from one
 thresholds.prefetched_strips = 1 << 18  # 4 MB of codes stay in a cache from query to query
-thresholds.scattered_queries = 32  # so many gain more from groups out of order than from prefetching
+thresholds.scattered_queries = 32  # so many gain by taking the groups out of order
 thresholds.coded_block = 3        # undecided items: a block's codes are as long as two vectors
 
 # Within a prefilter.
@@ -55,7 +58,7 @@ thresholds.rough_candidates = True  # measure upper halves first, and read only 
 
 # Batches and threads.
 thresholds.ordered_batch = 32     # so many queries meet on pages, if sorted by where they fall
-thresholds.rows_per_scan = 16     # a thread with fewer would spend its time fetching, not multiplying
+thresholds.rows_per_scan = 16     # a thread with fewer would mostly fetch, not multiply
 thresholds.pages_per_thread = 2048  # of codes: they take several times as long as starting a thread
 
 cdef enum:
@@ -124,7 +127,7 @@ cdef class Choice:
 
 
 cdef Choice choose(Reader reader, Filter region, Metric metric, int64_t k, int point_count,
-                   double radius, int64_t queries, str forced):
+                   double radius, int64_t queries, forced):
     cdef Choice choice = Choice.__new__(Choice)
     choice.queries, choice.lists = queries, region.most >= 0
     # Codes know angles and lengths, which say little of l1 or of a weighted distance.
@@ -133,13 +136,13 @@ cdef Choice choose(Reader reader, Filter region, Metric metric, int64_t k, int p
         and not metric.weights and not metric.point_weights
     )
     cdef double wanted = k if radius == INFINITY else 1
+    if 0 < region.most < reader.header.items:    # so many are met for each one that passes
+        wanted *= reader.header.items / <double>region.most
     if forced is not None:
         force(choice, forced)
-    elif choice.lists and region.most <= prefilter_limit(reader, region, choice, wanted):
+    elif choice.lists and listing_is_cheaper(reader, region, choice, metric.kind, wanted):
         choice.method, choice.why, choice.evidence = PREFILTER, FEW_MATCHES, region.most
     elif choice.codes_apply:
-        if 0 < region.most < reader.header.items:    # so many are met for each one that passes
-            wanted *= reader.header.items / <double>region.most
         choose_tree_or_codes(choice, reader, region, metric.kind, wanted, radius)
     elif reader.layout.wide:
         choice.why = UNCODED_METRIC if reader.layout.code_strips else NO_CODES
@@ -148,7 +151,7 @@ cdef Choice choose(Reader reader, Filter region, Metric metric, int64_t k, int p
     return choice
 
 
-cdef int force(Choice choice, str name) except -1:
+cdef int force(Choice choice, name) except -1:
     if name not in NAMES:
         raise ValueError(f"plan must be one of {', '.join(map(repr, NAMES))}, not {name!r}")
     choice.method, choice.why = NAMES.index(name), FORCED
@@ -162,23 +165,34 @@ cdef int force(Choice choice, str name) except -1:
     return 0
 
 
-cdef double prefilter_limit(Reader reader, Filter region, Choice choice, double wanted) noexcept:
-    """The most candidates that cost less to measure than a search of the index would."""
-    cdef double most, items = reader.header.items
-    if reader.layout.wide:
-        most = max(items / (thresholds.coded_share if choice.codes_apply else 2), 16 * wanted)
+cdef bint listing_is_cheaper(Reader reader, Filter region, Choice choice, int metric,
+                             double met) noexcept:
+    """Whether measuring each of a filter's items costs less than a search that meets so many.
+
+    An id costs more than a posting the first time and less afterwards, as a region keeps what it
+    has looked up. The choice may not depend on that, so both have the same price.
+    """
+    cdef double each = thresholds.candidate_cost + thresholds.coordinate_cost * reader.layout.dim
+    cdef double share, search
+    if region.most <= thresholds.always_listed:
+        return True
+    if reader.layout.wide and not choice.codes_apply:
+        search = reader.header.items * each / 2    # it reads every vector, though in order
     else:
-        # With m matches, the tree passes items / m others by for each that it wants.
-        most = sqrt((thresholds.narrow_cost + 2 * reader.layout.dim) * items * wanted)
-    if region.by_ids:
-        most /= thresholds.look_up_cost
-    return max(most, thresholds.always_listed)
+        share = expected_cost(statistics_of(reader, metric), met)
+        if not share > 0:    # a guess, from typical data, while there are no statistics
+            share = 1 if reader.layout.wide else 0.025 * pow(met, 0.3)
+        search = min(share, 1) * scan_cost(reader)
+    search += min(met, reader.header.items) * thresholds.passed_cost
+    if not region.by_ids:
+        search += min(met * thresholds.probe_cost, region.most * thresholds.posting_cost)
+    return region.most * each <= search
 
 
 cdef void choose_tree_or_codes(Choice choice, Reader reader, Filter region, int metric,
                                double wanted, double radius) noexcept:
     cdef const float* measured = statistics_of(reader, metric)
-    cdef double share = thresholds.tree_share if choice.queries == 1 else thresholds.batch_tree_share
+    cdef double share = thresholds.batch_tree_share if choice.queries > 1 else thresholds.tree_share
     choice.budget = <int64_t>(scan_cost(reader) * share)
     choice.evidence = expected_cost(measured, wanted)
     if share <= 0:
@@ -197,7 +211,9 @@ cdef void choose_tree_or_codes(Choice choice, Reader reader, Filter region, int 
 
 cdef const float* statistics_of(Reader reader, int metric) noexcept:
     """Four numbers, which statistics.py describes."""
-    return reader.header.statistics + 4 * (0 if metric == L2 else 1 if metric == COSINE else 2)
+    if not reader.layout.wide or metric == L2:
+        return reader.header.statistics
+    return reader.header.statistics + (4 if metric == COSINE else 8)
 
 
 cdef double expected_cost(const float* measured, double k) noexcept:
@@ -210,12 +226,19 @@ cdef double expected_cost(const float* measured, double k) noexcept:
 
 
 cdef int64_t scan_cost(Reader reader) noexcept nogil:
-    return reader.header.slots * (reader.layout.code_strips * STRIP_DIM // 2 + thresholds.label_cost)
+    """Of reading every code; or every leaf, if the vectors are narrow."""
+    cdef int64_t code_bytes = reader.layout.code_strips * STRIP_DIM // 2
+    if reader.layout.wide:
+        return reader.header.slots * (code_bytes + thresholds.label_cost)
+    return tree_cost(reader, reader.header.items // reader.layout.leaf_capacity + 1, 0)
 
 
 cdef int64_t tree_cost(Reader reader, int64_t nodes, int64_t vectors) noexcept nogil:
+    if not reader.layout.wide:
+        return nodes * thresholds.narrow_node_cost
     cdef int64_t dim = reader.layout.dim, making_the_key = 8 * dim * reader.layout.key_dim
-    return making_the_key + nodes * thresholds.node_cost + vectors * (2 * dim + thresholds.fetch_cost)
+    cdef int64_t each_vector = 2 * dim + thresholds.fetch_cost
+    return making_the_key + nodes * thresholds.node_cost + vectors * each_vector
 
 
 def trial(Reader reader not None):

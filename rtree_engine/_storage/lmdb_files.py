@@ -59,7 +59,7 @@ def _open(path: Path, size: int, *, subdir: bool, writable: bool) -> lmdb.Enviro
                 readahead=False,
                 max_readers=MAX_READERS,
                 max_spare_txns=0,
-                lib_version=0,  # for a new file; an existing one opens in its own format
+                lib_version=0,  # of the two that py-lmdb bundles, 0.9
             )
         except lmdb.Error as error:
             if getattr(error, "code", 0) != errno.ENOMEM or reserve <= _LEAST_MAP_BYTES:

@@ -31,17 +31,16 @@ def scratch_file(folder):
 
 class ScratchFile:
     def __init__(self, path):
-        self.path, self._batch, self._size = path, [], 0
+        self.path, self._batch, self._size = path, {}, 0
 
     def put(self, bytes key, bytes value):
-        self._batch.append((key, value))
+        self._batch[key] = value
         self._size += len(value) + 200
         if self._size > BATCH_BYTES:
             self._flush()
 
     def reading(self, header):
         """A reader of the pages put so far, as `header` describes them."""
-        self._flush()
         return uncounted(ScratchSnapshot(self, header), POOL_PAGES)
 
     def finish(self):
@@ -58,14 +57,14 @@ class ScratchFile:
         while self._batch:
             try:
                 with self.env.begin(write=True) as txn:
-                    lmdb_files.apply(txn, self._batch)
-                self._batch, self._size = [], 0
+                    lmdb_files.apply(txn, self._batch.items())
+                self._batch, self._size = {}, 0
             except lmdb.MapFullError:
                 lmdb_files.grow_map(self.env, self.path.parent, SCRATCH)
 
     def _get(self, key):
         with self.env.begin() as txn:
-            return txn.get(key)
+            return self._batch.get(key) or txn.get(key)
 
     def _call(self, action, *arguments):
         enter()

@@ -72,3 +72,13 @@ def test_names_cannot_drive_the_terminal(cli):
     Index.build(Path("odd"), np.eye(1), names=[name]).close()
     assert cli("sample", "odd").out.splitlines()[1] == r" 0  \x1b[2Jcaf\xe9\n\u202egpj.exe 東京"
     assert cli.json("sample", "odd")["names"] == [name]
+
+
+def test_explain_and_plan(cli, tmp_path):
+    Index.build(tmp_path / "wide", np.random.default_rng(0).standard_normal((600, 80))).close()
+    ask = ("knn", tmp_path / "wide", "--id", 7, "--explain")
+    assert "Plan: code_scan. " in cli(*ask).out
+    forced = cli.json(*ask, "--plan", "tree")
+    assert forced["plan"]["alternatives"] == ["code_scan"] and forced["plan"]["page_accesses"] > 0
+    assert forced["results"] == cli.json(*ask)["results"]
+    assert "cannot answer" in cli.failure(*ask, "--plan", "prefilter")

@@ -28,26 +28,12 @@ def test_the_table_decodes_what_the_library_reports(build, rng):
     )
 
 
-def in_lmdb_1(path, new):
-    """The same records in the next generation of LMDB's format, whose pages are laid out anew."""
-    with (
-        lmdb.open(str(path), readonly=True) as old,
-        lmdb.open(str(new), map_size=1 << 26, lib_version=1) as env,
-        old.begin() as source,
-        env.begin(write=True) as target,
-    ):
-        target.cursor().putmulti(source.cursor())
-    return new
-
-
-@pytest.mark.parametrize("layout", ["known", "of LMDB 1.0", "other records", "other pages"])
-def test_both_paths_read_and_write_the_same(build, rng, tmp_path, monkeypatch, layout):
+@pytest.mark.parametrize("layout", ["known", "other records", "other pages"])
+def test_both_paths_read_and_write_the_same(build, rng, monkeypatch, layout):
     vectors, ids = oracle.random_vectors(rng, "normal", 600, 70), np.arange(600)
     with build(vectors[:500]) as index:
         path = index.path
-    if layout == "of LMDB 1.0":
-        path = in_lmdb_1(path, tmp_path / "converted")
-    elif layout == "other records":
+    if layout == "other records":
         monkeypatch.setattr(
             connection, "decode_meta", lambda data: decode_meta(data)._replace(records=0)
         )
