@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 CYTHON := $(shell find rtree_engine -name '*.pyx' -o -name '*.pxd')
 BUILD_NEEDS := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
 
-.PHONY: compile demo test test-minimum test-newest test-aarch64 lint wheel bench soak fuzz check-models clean
+.PHONY: compile demo test test-model test-minimum test-newest test-aarch64 lint wheel bench soak fuzz check-models clean
 
 demo: .venv/demo.installed compile
 	.venv/bin/python -m bench.demo
@@ -57,6 +57,11 @@ check-models: .venv/dev.installed compile
 	.venv/bin/pip install --quiet torch "transformers>=5.27"
 	CHECK_MODELS=1 HF_HUB_OFFLINE=1 .venv/bin/python -m pytest -q \
 		tests/pictures/test_models_reference.py $(ARGS)
+
+# The default model's real weights against transformers. It downloads 1.5 GB.
+test-model: .venv/dev.installed compile
+	.venv/bin/pip install --quiet torch "transformers>=5.27"
+	TEST_MODEL=1 .venv/bin/python -m pytest -q tests/pictures/test_default_model.py $(ARGS)
 
 clean:
 	rm -rf .venv build demo dist bench/results *.egg-info

@@ -36,6 +36,7 @@ PACKAGES = [
     ".cli",
     ".distributed",
     ".sklearn",
+    ".langchain",
 ]
 
 

@@ -67,12 +67,12 @@ class ShardedIndex(ShardedOperators):
         names: Any = None,
         *,
         attributes: Any = None,
-        payloads: Any = None,
         shards: int | None = None,
         options: ReadOptions | None = None,
         metadata: Mapping[str, bytes] | None = None,
         pool_pages: int | None = None,
         progress: Progress | None = None,
+        payloads: Any = None,
     ) -> Self:
         """Build from a Dask array or data frame, or vector files, whole or not at all, and open it.
 
@@ -131,9 +131,9 @@ class ShardedIndex(ShardedOperators):
         names: Any = None,
         *,
         attributes: Any = None,
-        payloads: Any = None,
         options: ReadOptions | None = None,
         progress: Progress | None = None,
+        payloads: Any = None,
     ) -> NDArray[np.int64]:
         """As `Index.insert`, from any source that `build` takes."""
         source = Source(vectors, ids, names, attributes, options, payloads)
@@ -146,9 +146,9 @@ class ShardedIndex(ShardedOperators):
         names: Any = None,
         *,
         attributes: Any = None,
-        payloads: Any = None,
         options: ReadOptions | None = None,
         progress: Progress | None = None,
+        payloads: Any = None,
     ) -> NDArray[np.int64]:
         """As `Index.upsert`, from any source that `build` takes."""
         source = Source(vectors, ids, names, attributes, options, payloads)
