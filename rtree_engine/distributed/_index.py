@@ -218,6 +218,8 @@ class ShardedIndex(ShardedOperators):
         source = replace(source, attributes=bracketed(source.attributes, state.attributes))
         with self._folder.working() as work:
             table = source.table(self._cluster, work, progress, state)
+            if replacing:
+                source.require_key(table)
 
             def plan(update: Update) -> NDArray[np.int64]:
                 ids = self._ids_for(update.base, table, replacing)

@@ -127,6 +127,17 @@ def test_files_share_their_roles_and_the_order_of_their_dates(client, tmp_path):
     assert many.attributes([4]) == {"kind": ["elm"], "sold": [datetime(2024, 2, 1)]}
 
 
+@pytest.mark.filterwarnings("ignore:.*for the ids")
+@pytest.mark.parametrize("heading", ["title", ""])
+def test_files_replace_nothing_by_a_title_or_a_row_number(client, tmp_path, heading):
+    (file := tmp_path / "a.csv").write_text(f"{heading},x,y\n{heading or 0},0.5,1\n")
+    many = ShardedIndex.build(client, tmp_path / "s", file)
+    with pytest.raises(ValueError, match="may not identify them"):
+        many.upsert(file)
+    named = ReadOptions(name_column=1) if heading else ReadOptions(id_column=1)
+    assert many.upsert(file, options=named).tolist() == [0]
+
+
 def test_files_come_out_as_if_they_were_read_together(client, tmp_path):
     (folder := tmp_path / "parts").mkdir()
     (folder / "part-1.csv").write_text("id,x,y,size,code\n5,0,1,2,10\n6,1,1,3,20\n")
