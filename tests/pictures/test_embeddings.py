@@ -207,6 +207,8 @@ def test_a_failure_between_the_two_commits_is_made_good(photos, model, looked, m
 
     with opened(photos, model=str(model)) as library:
         catch_up(library)
+        write(photos, *(f"more/{n}.png" for n in range(3)), seed=20)
+        catch_up(library)  # so that no refit is due, which would hide a vector left behind
         for number, (owner, method) in enumerate([(Embeddings, "put"), (sync.Sync, "writing")]):
             write(photos, f"{number}.png", seed=7 + number)
             library.sync()
@@ -214,7 +216,7 @@ def test_a_failure_between_the_two_commits_is_made_good(photos, model, looked, m
                 patch.setattr(owner, method, fail)
                 library.embed()
             assert "no space left" in library.status()["problem"]
-            assert catch_up(library)["seen"] == len(looked) == 5 + number
+            assert catch_up(library)["seen"] == len(looked) == 8 + number
             assert content_of(library.index).any(axis=1).all()
 
 

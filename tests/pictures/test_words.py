@@ -137,6 +137,8 @@ CAMERA_NAMES = [*(f"2019/IMG_{n:04}.jpg" for n in range(20)), "Zoo/IMG_0017.JPG"
         ("0003.jpg", [3], []),
         ("IMG_9999.jpg", [], []),
         ("IMG 9999", [], []),
+        ("IMG_0003 walrus", [3], []),
+        ("zoo_0003", [], []),
         ("zoo img", [20], []),
         ("zoo walrus", [20, 21], []),
     ],
