@@ -18,9 +18,9 @@ CONTENT_DIMENSIONS = 64  # more, for the built-in network or a reduced model
 LEAST_DIMENSIONS = 32  # in all, for an index that is moved to a reduced model
 APPEARANCE_BESIDE_LITE0 = 0.8  # its spread, as a share of the spread of content
 APPEARANCE_BESIDE_MODEL = 0.5  # less, since users bring models that see more
-APPEARANCE_BESIDE_REDUCED = 0.6
-TEXTURE_BESIDE_REDUCED = 0.6  # of its usual part in appearance: the model sees texture itself
-EMPHASIS = 0.15  # a component is scaled by its variance to this power, so broad kinds count most
+APPEARANCE_BESIDE_REDUCED = 0.75
+GROUPS_BESIDE_REDUCED = {"colour": 1.0, "texture": 0.45, "shape": 1.4}  # it sees texture itself
+EMPHASIS = 0.1  # a component is scaled by its variance to this power, so broad kinds count most
 LEAST_REDUCED_SPREAD = 0.15  # so that the noise among a few like pictures is not enlarged
 TYPICAL_MODEL_SPREAD, ITS_PICTURES = 0.7, 8  # a guess, and how many pictures it counts as
 SAMPLE_SIZE = 5000  # the most pictures that are fitted to
@@ -103,7 +103,7 @@ def fit_reduced(
         axes = (axes * shares**EMPHASIS)[:, ::-1][:, :dims]
         matrix[:, : axes.shape[1]] = axes / max(spread(seen @ axes), LEAST_REDUCED_SPREAD)
     first = Projection(Group(CONTENT, (encoder.name,), dims, 1.0), mean, matrix.astype(np.float64))
-    parts = [scaled(p, TEXTURE_BESIDE_REDUCED) if p.group.name == "texture" else p for p in parts]
+    parts = [scaled(part, GROUPS_BESIDE_REDUCED[part.group.name]) for part in parts]
     return Transform([first, *with_spread(parts, APPEARANCE_BESIDE_REDUCED)], encoder)
 
 
