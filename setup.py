@@ -13,7 +13,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 PACKAGE = Path("rtree_engine")
-KERNELS = PACKAGE / "_geometry"
+KERNELS = PACKAGE / "_simd"
 
 # Exact distances must round as a float64 scan does, so the compiler may not fuse operations.
 # The kernels ask for FMA by name where an error bound covers it.

@@ -8,26 +8,27 @@ from typing import Self
 
 import numpy as np
 
-from rtree_engine import _arguments, _collection, _metadata
-from rtree_engine._arguments import Ids, Names, PathLike, Vectors
-from rtree_engine._operators import WriteOperators
-from rtree_engine._operators.payloads import GivenPayloads, spooled
-from rtree_engine._progress import Progress
-from rtree_engine._query.statistics import analyze
-from rtree_engine._storage.backup import copy_commit
-from rtree_engine._storage.folder import new_index_folder
-from rtree_engine._storage.handle import Handle
-from rtree_engine._storage.header import MAX_DIM, MIN_CAPACITY, Header
-from rtree_engine._storage.hold import Hold
+from rtree_engine._api import metadata as _metadata
+from rtree_engine._api.writes import WriteOperators
+from rtree_engine._attributes.columns import Attributes, AttributeTypes, columns_of, declared_kinds
+from rtree_engine._attributes.load import GivenValues
+from rtree_engine._attributes.names import require_distinct
+from rtree_engine._query.knn.statistics import analyze
+from rtree_engine._storage.folder.index_folder import new_index_folder
+from rtree_engine._storage.format.header import MAX_DIM, MIN_CAPACITY, Header
 from rtree_engine._storage.pool import Stats
 from rtree_engine._storage.reader import Reader
 from rtree_engine._storage.snapshot import Draft
-from rtree_engine._tree.bulk import Contents, bulk_load
-from rtree_engine._tree.check import find_problems
-from rtree_engine._tree.compact import rewrite
-from rtree_engine._values.columns import Attributes, AttributeTypes, columns_of, declared_kinds
-from rtree_engine._values.load import GivenValues
-from rtree_engine._values.names import require_distinct
+from rtree_engine._storage.transactions.backup import copy_commit
+from rtree_engine._storage.transactions.handle import Handle
+from rtree_engine._storage.transactions.hold import Hold
+from rtree_engine._support.progress import Progress
+from rtree_engine._tree.bulk.compact import rewrite
+from rtree_engine._tree.bulk.load import Contents, bulk_load
+from rtree_engine._tree.check.checker import find_problems
+from rtree_engine._validate import arguments, collection
+from rtree_engine._validate.arguments import Ids, Names, PathLike, Vectors
+from rtree_engine._validate.payloads import GivenPayloads, spooled
 from rtree_engine.errors import CorruptIndexError
 from rtree_engine.session import Session
 from rtree_engine.transaction import Transaction
@@ -38,7 +39,7 @@ DEFAULT_POOL_PAGES = 131_072
 
 
 def _pool_size(pool_pages: int | None) -> int:
-    return _arguments.integer(
+    return arguments.integer(
         DEFAULT_POOL_PAGES if pool_pages is None else pool_pages, "pool_pages", 1
     )
 
@@ -64,7 +65,7 @@ class Index(WriteOperators):
         self, path: PathLike, readonly: bool = False, pool_pages: int | None = None
     ) -> None:
         self._pool_pages = _pool_size(pool_pages)
-        self._store = Handle(_arguments.path(path), bool(readonly), self._pool_pages)
+        self._store = Handle(arguments.path(path), bool(readonly), self._pool_pages)
         self._dim = self._store.dim
 
     @classmethod
@@ -101,15 +102,15 @@ class Index(WriteOperators):
         value, bytes or None for each item. `progress(done, total)` is called as items are placed.
         The last two arguments are as in `create`.
         """
-        folder_path, pool_pages = _arguments.path(path), _pool_size(pool_pages)
+        folder_path, pool_pages = arguments.path(path), _pool_size(pool_pages)
         if node_capacity is not None:
-            node_capacity = _arguments.integer(node_capacity, "node_capacity", MIN_CAPACITY)
+            node_capacity = arguments.integer(node_capacity, "node_capacity", MIN_CAPACITY)
         declared = declared_kinds(attribute_types)
         with new_index_folder(folder_path) as folder:
-            array = _collection.gather(vectors, folder.path)
+            array = collection.gather(vectors, folder.path)
             count, dim = array.shape
-            given = np.arange(count) if ids is None else _arguments.distinct_ids(ids, count)
-            texts = () if names is None else _arguments.names(names, count)
+            given = np.arange(count) if ids is None else arguments.distinct_ids(ids, count)
+            texts = () if names is None else arguments.names(names, count)
             header = Header.empty(dim, node_capacity)
             if unique_names:
                 require_distinct(texts)
@@ -143,7 +144,7 @@ class Index(WriteOperators):
         """
         return cls.build(
             path,
-            np.empty((0, _arguments.integer(dim, "dim", 1, MAX_DIM)), np.float32),
+            np.empty((0, arguments.integer(dim, "dim", 1, MAX_DIM)), np.float32),
             node_capacity=node_capacity,
             pool_pages=pool_pages,
             attribute_types=attribute_types,
@@ -251,7 +252,7 @@ class Index(WriteOperators):
         Damage is not copied: it raises `CorruptIndexError`.
         """
         with self._store.snapshot() as snapshot:
-            copy_commit(snapshot, _arguments.path(path), progress)
+            copy_commit(snapshot, arguments.path(path), progress)
 
     def check(self) -> list[str]:
         """Read the whole index from its file; returns a sentence for each problem found."""

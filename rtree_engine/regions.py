@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import _arguments
-from rtree_engine._query import logic
-from rtree_engine._query.constraints import (
+from rtree_engine._query.filters import boolean
+from rtree_engine._query.filters.geometric import (
     BallConstraint,
     BoxConstraint,
     CellConstraint,
     Constraint,
 )
-from rtree_engine._query.idset import IdSet
-from rtree_engine._query.where import EVERYWHERE, Where
-from rtree_engine._storage.header import Header
+from rtree_engine._query.filters.ids import IdSet
+from rtree_engine._query.filters.predicate import EVERYWHERE, Where
+from rtree_engine._storage.format.header import Header
 from rtree_engine._storage.reader import Reader
+from rtree_engine._validate import arguments
 
 __all__ = ["Ball", "Box", "Cell", "IdIn", "IdNotIn", "Region"]
 
@@ -111,14 +111,14 @@ class _Intersection(_Combination):
     _sign = "&"
 
     def _prepare(self, reader: Reader) -> Where:
-        return logic.intersection([prepare(part, reader) for part in self._members])
+        return boolean.intersection([prepare(part, reader) for part in self._members])
 
 
 class _Union(_Combination):
     _sign = "|"
 
     def _prepare(self, reader: Reader) -> Where:
-        return logic.union([prepare(part, reader) for part in self._members])
+        return boolean.union([prepare(part, reader) for part in self._members])
 
 
 class _Complement(Region):
@@ -133,7 +133,7 @@ class _Complement(Region):
         return self._inner
 
     def _prepare(self, reader: Reader) -> Where:
-        return logic.complement(reader, prepare(self._inner, reader))
+        return boolean.complement(reader, prepare(self._inner, reader))
 
 
 class _Shape(Region):
@@ -153,18 +153,18 @@ class _Shape(Region):
 
 
 def _vector(value: ArrayLike, name: str) -> NDArray[Any]:
-    array = _arguments.real_array(value, name)
+    array = arguments.real_array(value, name)
     if array.ndim != 1 or not len(array):
         raise ValueError(f"{name} must have shape (dim,), not {array.shape}")
     return array
 
 
 def _point(value: ArrayLike, name: str) -> NDArray[np.float32]:
-    return _arguments.coordinates(_vector(value, name), name).copy()
+    return arguments.coordinates(_vector(value, name), name).copy()
 
 
 def _bound(value: ArrayLike, name: str) -> NDArray[np.float32]:
-    bound = _arguments.float32s(_vector(value, name)).copy()
+    bound = arguments.float32s(_vector(value, name)).copy()
     if np.isnan(bound).any():
         raise ValueError(f"{name} has NaN at position {np.isnan(bound).argmax()}")
     return bound
@@ -194,11 +194,11 @@ class Ball(_Shape):
     def __init__(self, center: ArrayLike, radius: float) -> None:
         self._center = _point(center, "center")
         self._dim = len(self._center)
-        size = _arguments.real_array(radius, "radius")
+        size = arguments.real_array(radius, "radius")
         if size.ndim or not size >= 0:
             raise ValueError(f"radius must be one number, zero or more, not {radius!r}")
         # Rounded up only: a distance that knn gave, and a stored coordinate, both stay within it.
-        self._radius = max(float(size), float(_arguments.float32s(size.reshape(1))[0]))
+        self._radius = max(float(size), float(arguments.float32s(size.reshape(1))[0]))
 
     def __repr__(self) -> str:
         return f"Ball({self._center}, {self._radius})"
@@ -218,9 +218,9 @@ class Cell(_Shape):
     ) -> None:
         self._site = _point(site, "site")
         self._dim = len(self._site)
-        self._rivals = np.atleast_2d(_arguments.points(rivals, "rivals", self._dim)).copy()
+        self._rivals = np.atleast_2d(arguments.points(rivals, "rivals", self._dim)).copy()
         self._weights = (
-            None if weights is None else _arguments.amounts(weights, "weights", self._dim)
+            None if weights is None else arguments.amounts(weights, "weights", self._dim)
         )
 
     def __repr__(self) -> str:
@@ -231,8 +231,8 @@ class Cell(_Shape):
 
 
 class _IdFilter(Region):
-    def __init__(self, ids: _arguments.Ids) -> None:
-        ordered = np.sort(_arguments.ids(ids))
+    def __init__(self, ids: arguments.Ids) -> None:
+        ordered = np.sort(arguments.ids(ids))
         self._ids = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
     def __repr__(self) -> str:

@@ -5,13 +5,13 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NoReturn, Self
 
-from rtree_engine._arguments import Seed
-from rtree_engine._metadata import Metadata
-from rtree_engine._operators import Operators
-from rtree_engine._storage.handle import Handle
-from rtree_engine._storage.hold import Keeper
+from rtree_engine._api.items import Operators
+from rtree_engine._api.metadata import Metadata
 from rtree_engine._storage.pool import Stats
 from rtree_engine._storage.reader import Reader
+from rtree_engine._storage.transactions.handle import Handle
+from rtree_engine._storage.transactions.hold import Keeper
+from rtree_engine._validate.arguments import Seed
 from rtree_engine.feedback import CategoryModel, Posterior, TargetModel
 from rtree_engine.regions import Region
 

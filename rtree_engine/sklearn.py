@@ -12,8 +12,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine._cores import MAX_WORKERS
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.cores import MAX_WORKERS
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.index import Index
 
 with needs_extra("sklearn", "NeighborsTransformer"):

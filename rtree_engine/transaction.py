@@ -2,9 +2,9 @@
 
 from typing import NoReturn
 
-from rtree_engine._metadata import MutableMetadata
-from rtree_engine._operators import WriteOperators
-from rtree_engine._storage.movable import Movable
+from rtree_engine._api.metadata import MutableMetadata
+from rtree_engine._api.writes import WriteOperators
+from rtree_engine._storage.transactions.movable import Movable
 
 __all__ = ["Transaction"]
 

@@ -6,34 +6,78 @@ import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 import rtree_engine
 
 PACKAGE = Path(rtree_engine.__file__).parent
 
-# From the bottom up. Names on one line may not import each other.
-LAYERS = """
-    errors _arrays _cores _extras _progress
-    _geometry _stored
-    _storage
-    _values
-    _tree
-    _query _recovery
-    _arguments _limits
-    _collection _keys _weights _metadata _recover
-    regions
-    _attr _operators
-    feedback
-    session transaction
-    index
-    __init__
-    langchain pictures readers sklearn
-    distributed search
-    shapes
-    web
-    cli
-    __main__
-"""
-HEIGHT = {name: n for n, line in enumerate(LAYERS.splitlines()) for name in line.split()}
+# The parts of each package that has subpackages, from the bottom up. Those on one line may not
+# import each other.
+LAYERS = {
+    (): """
+        errors _simd
+        _encoding _support
+        _storage
+        _attributes
+        _tree
+        _query _recovery
+        _validate
+        regions
+        _api
+        feedback transaction
+        session
+        index
+        __init__
+        langchain pictures readers sklearn
+        distributed search
+        shapes
+        web
+        cli
+        __main__
+    """,
+    ("_storage",): """
+        __init__ folder format
+        lmdb pool
+        snapshot
+        reader
+        transactions
+    """,
+    ("_tree",): """
+        __init__ node
+        editor inspect rstar
+        coding idmap vector_heap
+        insert locate
+        copies delete
+        attributes
+        check update
+        bulk
+    """,
+    ("_query",): """
+        __init__ metrics
+        plan
+        code_products
+        filters posterior
+        session_cache
+        select
+        knn sample
+    """,
+    ("pictures",): """
+        _metadata _pixels _source
+        _files
+        _decode
+        _models
+        _descriptors _store
+        _browse _indexing _text
+        _add _build _library
+        __init__
+    """,
+}
+HEIGHTS = {
+    package: {name: n for n, line in enumerate(layers.splitlines()) for name in line.split()}
+    for package, layers in LAYERS.items()
+}
+HEIGHT = HEIGHTS[()]
 IMPORT = re.compile(r"^\s*from (rtree_engine[\w.]*) c?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -53,20 +97,25 @@ def imports_of(path):
             yield next(module for module in candidates if module in MODULES)
 
 
-def test_imports_point_downward():
-    edges = {(module_of(path)[0], used[0]) for path in SOURCES for used in imports_of(path)}
-    assert ("_query", "_storage") in edges
-    assert [(a, b) for a, b in edges if a != b and HEIGHT[a] <= HEIGHT[b]] == []
+@pytest.mark.parametrize("package", LAYERS, ids=str)
+def test_imports_point_downward(package):
+    depth, height = len(package), HEIGHTS[package]
+    pairs = [(module_of(path), used) for path in SOURCES for used in imports_of(path)]
+    edges = {(a[depth], b[depth]) for a, b in pairs if a[:depth] == b[:depth] == package}
+    assert len(edges) > len(height)
+    assert [(a, b) for a, b in edges if a != b and height[a] <= height[b]] == []
 
 
 # Checks of arguments, limits and small helpers, which give no access to an index.
-SHARED = {"_arguments", "_arrays", "_cores", "_extras", "_keys", "_limits", "_progress", "_stored"}
+SHARED = [("_support",), ("_api", "limits")]
+SHARED += [("_validate", name) for name in ("arguments", "arrays", "selectors", "payloads")]
 ABOVE_THE_FACE = [path for path in SOURCES if HEIGHT[module_of(path)[0]] > HEIGHT["__init__"]]
 
 
 def test_no_private_module_of_the_engine_is_imported_above_its_public_face():
     def is_private(module):
-        in_engine = HEIGHT[module[0]] <= HEIGHT["__init__"] and module[0] not in SHARED
+        shared = module[:1] in SHARED or module[:2] in SHARED
+        in_engine = HEIGHT[module[0]] <= HEIGHT["__init__"] and not shared
         return in_engine and any(part[0] == "_" and part != "__init__" for part in module)
 
     uses = [(path, used) for path in ABOVE_THE_FACE for used in imports_of(path)]

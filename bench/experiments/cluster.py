@@ -13,7 +13,7 @@ from bench.report import Report
 from bench.settings import Settings, Skip
 from bench.system import folder_bytes
 from bench.timing import side_by_side, stopwatch
-from rtree_engine._cores import cores
+from rtree_engine._support.cores import cores
 from rtree_engine.distributed import ShardedIndex
 from rtree_engine.distributed._cluster import Client, local_client
 from rtree_engine.distributed._writing import SHARD_VALUES

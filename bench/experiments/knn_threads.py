@@ -9,7 +9,7 @@ from bench import datasets, engine, peers
 from bench.race import OURS, race
 from bench.report import Report
 from bench.settings import Settings, Skip
-from rtree_engine._cores import cores
+from rtree_engine._support.cores import cores
 
 ONE_THREAD = f"{OURS}, one thread"
 

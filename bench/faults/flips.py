@@ -14,7 +14,7 @@ from bench.faults.trials import DIMS, insert, require, used_index
 from rtree_engine import CorruptIndexError, Index, Recovery, recover
 from rtree_engine._recovery.raw_file import RawFile
 from rtree_engine._recovery.walk import FreeList
-from rtree_engine._storage.lmdb_layout import META_PAGES, OVERFLOW
+from rtree_engine._storage.lmdb.layout import META_PAGES, OVERFLOW
 
 OURS, LMDBS, FREE = PLACES = ("our pages", "LMDB's pages", "free pages")
 RIGHT, ERROR, CRASH, WRONG = RESULTS = ("right", "clean error", "crash", "wrong")

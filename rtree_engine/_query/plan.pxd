@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from rtree_engine._query.metric cimport Metric
+from rtree_engine._query.metrics.metric cimport Metric
 from rtree_engine._storage.reader cimport Reader
 
 cdef enum:

@@ -2,9 +2,9 @@
 
 | Plan      | What it does                                                   | Where              |
 |-----------|----------------------------------------------------------------|--------------------|
-| tree      | A best-first search of the tree                                | walk.pyx           |
-| code_scan | One pass over the codes of wide vectors, and then a rerank     | code_search.pyx    |
-| prefilter | Lists the few items that a filter allows, and measures those   | among.pyx          |
+| tree      | A best-first search of the tree                                | best_first.pyx           |
+| code_scan | One pass over the codes of wide vectors, and then a rerank     | code_scan.pyx    |
+| prefilter | Lists the few items that a filter allows, and measures those   | prefilter.pyx          |
 
 A choice depends on the query and the snapshot alone, never on the clock, the pool or earlier
 queries. So the same query always touches the same pages. No answer depends on the choice.
@@ -13,8 +13,8 @@ queries. So the same query always touches the same pages. No answer depends on t
 cimport cython
 from libc.math cimport INFINITY, log10, pow, sqrt
 
-from rtree_engine._query.metric cimport COSINE, L1, L2
-from rtree_engine._storage.page cimport STRIP_DIM
+from rtree_engine._query.metrics.metric cimport COSINE, L1, L2
+from rtree_engine._storage.format.page cimport STRIP_DIM
 
 NAMES = ("tree", "code_scan", "prefilter")
 

@@ -16,11 +16,11 @@ cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 
-from rtree_engine._geometry.buffers cimport Buffer, IntSet, new_buffer
-from rtree_engine._query.constraints cimport INSIDE, OUTSIDE
+from rtree_engine._query.filters.geometric cimport INSIDE, OUTSIDE
+from rtree_engine._query.filters.predicate cimport Where
 from rtree_engine._query.select cimport Branch, Run, Selection, branches_of, whole_tree
-from rtree_engine._query.where cimport Where
-from rtree_engine._storage.page cimport ENTRY_ROOM, Page, leaf_ids
+from rtree_engine._simd.buffers cimport Buffer, IntSet, new_buffer
+from rtree_engine._storage.format.page cimport ENTRY_ROOM, Page, leaf_ids
 from rtree_engine._storage.reader cimport NODE_PIN, Reader, child_of
 from rtree_engine._tree.locate cimport entry_at
 

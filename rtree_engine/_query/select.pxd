@@ -1,9 +1,9 @@
 cimport cython
 from libc.stdint cimport int64_t, uint32_t
 
-from rtree_engine._geometry.buffers cimport Buffer
-from rtree_engine._query.where cimport Where
-from rtree_engine._storage.page cimport Page
+from rtree_engine._query.filters.predicate cimport Where
+from rtree_engine._simd.buffers cimport Buffer
+from rtree_engine._storage.format.page cimport Page
 from rtree_engine._storage.reader cimport Reader, Subtree
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._query.where import Where
+from rtree_engine._query.filters.predicate import Where
 from rtree_engine._storage.reader import Reader
 
 def count(reader: Reader, where: Where) -> int: ...

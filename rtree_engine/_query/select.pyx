@@ -6,12 +6,12 @@ cimport cython
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
-from rtree_engine._geometry.buffers cimport new_buffer
-from rtree_engine._query.constraints cimport INSIDE, OUTSIDE, UNDECIDED, Candidate, Constraint
-from rtree_engine._query.keeping cimport follow_region
+from rtree_engine._query.filters.candidates cimport Shortlist, ascending_ranks, shortlist
+from rtree_engine._query.filters.geometric cimport INSIDE, OUTSIDE, UNDECIDED, Candidate, Constraint
 from rtree_engine._query.plan cimport lists_to_select, looks_up_excluded
-from rtree_engine._query.shortlist cimport Shortlist, ascending_ranks, shortlist
-from rtree_engine._storage.page cimport ENTRY_ROOM, leaf_ids
+from rtree_engine._query.session_cache cimport follow_region
+from rtree_engine._simd.buffers cimport new_buffer
+from rtree_engine._storage.format.page cimport ENTRY_ROOM, leaf_ids
 from rtree_engine._storage.reader cimport NODE_PIN, child_of
 
 

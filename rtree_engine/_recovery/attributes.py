@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rtree_engine._attributes.entries import KINDS, ROWS
+from rtree_engine._attributes.rows import loose_strings
+from rtree_engine._attributes.salvage import salvage_attributes
 from rtree_engine._recovery import raw_pages
 from rtree_engine._recovery.findings import Findings, Table, Trust
-from rtree_engine._storage.header import Header
-from rtree_engine._storage.records import id_in
-from rtree_engine._values.entries import KINDS, ROWS
-from rtree_engine._values.rows import loose_strings
-from rtree_engine._values.salvage import salvage_attributes
+from rtree_engine._storage.format.header import Header
+from rtree_engine._storage.format.records import id_in
 
 #: A leaf's first and last string, cut to the section and the id.
 _Ends = tuple[bytes, bytes]

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from rtree_engine._geometry.keys import KEY_ERROR
-from rtree_engine._geometry.limits import MAX_COORDINATE
+from rtree_engine._encoding.projection import KEY_ERROR
 from rtree_engine._recovery import raw_pages
 from rtree_engine._recovery.findings import Findings, Table, places_in
 from rtree_engine._recovery.raw_pages import FIRST_NUMBERS, PAGE_FLOATS, VECTORS
 from rtree_engine._recovery.settings import Settings
-from rtree_engine._tree.bulk import blocks
+from rtree_engine._simd.limits import MAX_COORDINATE
+from rtree_engine._support.blocks import blocks
 
 #: `leaf` is 0 for a label. `place` is a wide item's slot, or a narrow one's place in the leaf at
 #: `offset`. `digest` tells versions apart. An entry is `whole` if its vector can be had.

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from rtree_engine._recovery import raw_pages
 from rtree_engine._recovery.raw_file import RawFile, Record
 from rtree_engine._recovery.raw_pages import PAGE_SIZE
-from rtree_engine._storage import records
-from rtree_engine._storage.header import Header
+from rtree_engine._storage.format import records
+from rtree_engine._storage.format.header import Header
 from rtree_engine.errors import CorruptIndexError
 
 Table = NDArray[Any]

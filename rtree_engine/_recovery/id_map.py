@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from rtree_engine._recovery import raw_pages
 from rtree_engine._recovery.findings import Findings, Table, Trust, best_of_each, places_in
-from rtree_engine._storage.header import Header
-from rtree_engine._storage.page import NAMED
+from rtree_engine._storage.format.header import Header
+from rtree_engine._storage.format.page import NAMED
 
 _LEAST, _GREATEST = -(2**63), 2**63 - 1
 #: As the commit of a page that is known to be current.

@@ -7,7 +7,7 @@ import numpy as np
 from rtree_engine._recovery.findings import Findings, Table, Trust, places_in
 from rtree_engine._recovery.id_map import IdMap
 from rtree_engine._recovery.raw_file import Record
-from rtree_engine._storage import records
+from rtree_engine._storage.format import records
 
 
 class Names:

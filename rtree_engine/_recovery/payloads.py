@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from rtree_engine._attributes import payloads
+from rtree_engine._attributes.entries import PAYLOAD_NUMBERS, PAYLOAD_PARTS
+from rtree_engine._attributes.rows import loose_strings
 from rtree_engine._recovery import raw_pages
 from rtree_engine._recovery.findings import Findings, Table, Trust
-from rtree_engine._values import payloads
-from rtree_engine._values.entries import PAYLOAD_NUMBERS, PAYLOAD_PARTS
-from rtree_engine._values.rows import loose_strings
 from rtree_engine.errors import CorruptIndexError
 
 

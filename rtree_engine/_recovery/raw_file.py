@@ -5,8 +5,8 @@ import os
 import struct
 from typing import NamedTuple
 
-from rtree_engine._storage import lmdb_layout as layout
-from rtree_engine._storage.lmdb_layout import META_PAGES, PAGE_BODY, Meta, field
+from rtree_engine._storage.lmdb import layout as layout
+from rtree_engine._storage.lmdb.layout import META_PAGES, PAGE_BODY, Meta, field
 
 _PAGE_SIZES = (4096, 16384, 8192, 32768)
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._progress import Progress
+from rtree_engine._attributes.load import GivenValues
+from rtree_engine._attributes.names import require_distinct
 from rtree_engine._recovery.attributes import Attributes
 from rtree_engine._recovery.choice import choose
 from rtree_engine._recovery.findings import Findings, Table, Trust
@@ -15,12 +16,11 @@ from rtree_engine._recovery.names import Names
 from rtree_engine._recovery.payloads import SalvagedPayloads
 from rtree_engine._recovery.raw_file import Record
 from rtree_engine._recovery.settings import Settings
-from rtree_engine._storage import records
-from rtree_engine._storage.folder import Folder
-from rtree_engine._storage.header import Header
-from rtree_engine._tree.bulk import Analyze, Contents, bulk_load, spill
-from rtree_engine._values.load import GivenValues
-from rtree_engine._values.names import require_distinct
+from rtree_engine._storage.folder.index_folder import Folder
+from rtree_engine._storage.format import records
+from rtree_engine._storage.format.header import Header
+from rtree_engine._support.progress import Progress
+from rtree_engine._tree.bulk.load import Analyze, Contents, bulk_load, spill
 
 #: Stored clusters name the revision they describe. None can have this one.
 _REVISION_IF_UNKNOWN = 1 << 48

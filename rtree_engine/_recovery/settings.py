@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from zlib import crc32
 
-from rtree_engine._geometry.keys import NARROW_LIMIT, KeySpace, key_width
+from rtree_engine._encoding.projection import NARROW_LIMIT, KeySpace, key_width
 from rtree_engine._recovery import raw_pages
 from rtree_engine._recovery.findings import Findings, Table
 from rtree_engine._recovery.survey import DIM_OF_BASIS
-from rtree_engine._storage import records
-from rtree_engine._storage.header import MAX_DIM
+from rtree_engine._storage.format import records
+from rtree_engine._storage.format.header import MAX_DIM
 
 
 @dataclass(frozen=True)

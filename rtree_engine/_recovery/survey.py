@@ -10,15 +10,15 @@ from itertools import accumulate
 
 import numpy as np
 
-from rtree_engine._geometry.keys import NARROW_LIMIT, key_width
+from rtree_engine._encoding.projection import NARROW_LIMIT, key_width
 from rtree_engine._recovery import raw_pages
 from rtree_engine._recovery.findings import Findings, Trust, header_in
 from rtree_engine._recovery.raw_file import RawFile, Record
 from rtree_engine._recovery.raw_pages import PAGE_SIZE
 from rtree_engine._recovery.walk import EVERY_KEY, FreeList, Walk, look_up
-from rtree_engine._storage import records
-from rtree_engine._storage.header import MAX_DIM
-from rtree_engine._storage.lmdb_layout import LEAF, META_PAGES, OVERFLOW, PAGE_BODY, Meta
+from rtree_engine._storage.format import records
+from rtree_engine._storage.format.header import MAX_DIM
+from rtree_engine._storage.lmdb.layout import LEAF, META_PAGES, OVERFLOW, PAGE_BODY, Meta
 
 #: The dimension of a wide index, by the size of its sealed basis.
 DIM_OF_BASIS = {4 + 8 * dim * key_width(dim): dim for dim in range(NARROW_LIMIT + 1, MAX_DIM + 1)}

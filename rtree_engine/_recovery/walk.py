@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtree_engine._recovery.raw_file import RawFile, Record
-from rtree_engine._storage.lmdb_layout import BRANCH, LEAF, META_PAGES, Meta
+from rtree_engine._storage.lmdb.layout import BRANCH, LEAF, META_PAGES, Meta
 
 #: Keys from the first up to, but not including, the second.
 Span = tuple[bytes, bytes]

@@ -19,7 +19,7 @@ from libc.stdint cimport UINT64_MAX
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
-from rtree_engine._storage.page cimport CODES, PAGE_BYTES, kind_by_number
+from rtree_engine._storage.format.page cimport CODES, PAGE_BYTES, kind_by_number
 
 
 cdef extern from * nogil:

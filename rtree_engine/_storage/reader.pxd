@@ -1,10 +1,10 @@
 cimport cython
 from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
 
-from rtree_engine._geometry.buffers cimport IntSet
-from rtree_engine._storage.header cimport Header
-from rtree_engine._storage.mapped cimport MappedCommit
-from rtree_engine._storage.page cimport PAGE_BYTES, Layout, Page
+from rtree_engine._simd.buffers cimport IntSet
+from rtree_engine._storage.format.header cimport Header
+from rtree_engine._storage.format.page cimport PAGE_BYTES, Layout, Page
+from rtree_engine._storage.lmdb.direct_read cimport MappedCommit
 from rtree_engine._storage.pool cimport PIN_COUNT, Pins, Pool, Stats, bucket
 from rtree_engine._storage.snapshot cimport Snapshot
 

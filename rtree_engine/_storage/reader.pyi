@@ -1,6 +1,6 @@
 from contextlib import AbstractContextManager
 
-from rtree_engine._storage.header import Header
+from rtree_engine._storage.format.header import Header
 from rtree_engine._storage.snapshot import Snapshot
 
 def uncounted(snapshot: Snapshot, pool_pages: int) -> AbstractContextManager[Reader, None]: ...

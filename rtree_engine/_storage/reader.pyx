@@ -6,8 +6,8 @@ from libc.stdint cimport INT64_MAX, int32_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
-from rtree_engine._geometry.kernels cimport simd
-from rtree_engine._storage.page cimport (
+from rtree_engine._simd.kernels cimport simd
+from rtree_engine._storage.format.page cimport (
     NODE, PAGE_FLOATS, VECTORS, damaged, inner_children, items_before, items_under, kind_by_number,
     leaf_key, leaf_slots, node_items, page_key, upper_halves, vector_page_number, verify,
 )

@@ -1,7 +1,7 @@
 from libc.stdint cimport uint32_t
 
-from rtree_engine._storage.header cimport Header
-from rtree_engine._storage.mapped cimport MappedCommit
+from rtree_engine._storage.format.header cimport Header
+from rtree_engine._storage.lmdb.direct_read cimport MappedCommit
 
 
 cdef class Snapshot:

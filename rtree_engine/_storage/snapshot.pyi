@@ -1,4 +1,4 @@
-from rtree_engine._storage.header import Header
+from rtree_engine._storage.format.header import Header
 
 class Snapshot:
     @property

@@ -2,9 +2,9 @@
 
 from array import array
 
-from rtree_engine._storage import change_log, records
+from rtree_engine._storage.format import change_log, records
 
-from rtree_engine._storage.page cimport page_key
+from rtree_engine._storage.format.page cimport page_key
 
 
 cdef class Snapshot:

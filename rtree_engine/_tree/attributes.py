@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from rtree_engine._attributes import entries
+from rtree_engine._attributes.catalog import Catalog, catalog_of, is_used, postings_prefix
+from rtree_engine._attributes.column import Column, holders_of
+from rtree_engine._attributes.entries import NO_SLOT
+from rtree_engine._attributes.names import upgrade
+from rtree_engine._attributes.rewrite import ADDED, REMOVED, apply_changes
+from rtree_engine._attributes.rows import read_rows
+from rtree_engine._attributes.seek import rank_of, strings_between
+from rtree_engine._attributes.strings import Strings
 from rtree_engine._storage.reader import Reader
 from rtree_engine._tree.copies import release_slots, take_slots
-from rtree_engine._values import entries
-from rtree_engine._values.catalog import Catalog, catalog_of, is_used, postings_prefix
-from rtree_engine._values.column import Column, holders_of
-from rtree_engine._values.entries import NO_SLOT
-from rtree_engine._values.names import upgrade
-from rtree_engine._values.rewrite import ADDED, REMOVED, apply_changes
-from rtree_engine._values.rows import read_rows
-from rtree_engine._values.seek import rank_of, strings_between
-from rtree_engine._values.strings import Strings
 
 Ids = NDArray[np.int64]
 

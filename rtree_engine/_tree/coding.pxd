@@ -1,8 +1,8 @@
 from libc.stdint cimport int64_t, uint32_t
 
-from rtree_engine._geometry.codes cimport Coder
-from rtree_engine._storage.header cimport Header
-from rtree_engine._storage.page cimport Page
+from rtree_engine._encoding.quantizer cimport Coder
+from rtree_engine._storage.format.header cimport Header
+from rtree_engine._storage.format.page cimport Page
 from rtree_engine._tree.editor cimport Editor
 
 

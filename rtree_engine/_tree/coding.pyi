@@ -3,7 +3,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._storage.header import Header
+from rtree_engine._storage.format.header import Header
 
 class CodePacker:
     def __init__(self, header: Header, put: Callable[[bytes, bytes], None]) -> None: ...

@@ -7,10 +7,10 @@ T8. A used slot's labels name its item and describe its vector, its code is with
 from libc.math cimport NAN
 from libc.stdint cimport uint8_t, uint64_t
 
-from rtree_engine._geometry.codes cimport new_coder
-from rtree_engine._geometry.kernels cimport Labels
-from rtree_engine._storage.code_page cimport first_strip, labels_in, set_levels, strip_in
-from rtree_engine._storage.page cimport (
+from rtree_engine._encoding.quantizer cimport new_coder
+from rtree_engine._simd.kernels cimport Labels
+from rtree_engine._storage.format.code_page cimport first_strip, labels_in, set_levels, strip_in
+from rtree_engine._storage.format.page cimport (
     BLOCK_SLOTS, CODES, LABELS, PAGE_LABELS, PAGE_STRIPS, STRIP_DIM, blank_page, code_page_number,
     damaged, label_page_number, page_key, seal,
 )

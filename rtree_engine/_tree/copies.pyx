@@ -7,11 +7,11 @@ import numpy as np
 
 from libc.stdint cimport int64_t, uint32_t
 
-from rtree_engine._storage.page cimport damaged, leaf_slots
+from rtree_engine._storage.format.page cimport damaged, leaf_slots
 from rtree_engine._storage.reader cimport Reader
 from rtree_engine._tree.editor cimport Editor
 from rtree_engine._tree.locate cimport Place, place_of
-from rtree_engine._tree.slots cimport release_slot, store_vector
+from rtree_engine._tree.vector_heap cimport release_slot, store_vector
 
 
 def take_slots(Reader reader not None, const int64_t[::1] ids):

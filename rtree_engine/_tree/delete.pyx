@@ -2,14 +2,14 @@
 
 from libc.stdint cimport int64_t, uint32_t
 
-from rtree_engine._storage.page cimport damaged, minimum_fill, named_bit
+from rtree_engine._storage.format.page cimport damaged, minimum_fill, named_bit
 from rtree_engine._storage.reader cimport Reader
 from rtree_engine._tree.coding cimport CodeEditor
 from rtree_engine._tree.editor cimport Editor
 from rtree_engine._tree.idmap cimport remove_id, value_of
 from rtree_engine._tree.insert cimport insert_entry
 from rtree_engine._tree.node cimport Node
-from rtree_engine._tree.slots cimport release_slot
+from rtree_engine._tree.vector_heap cimport release_slot
 
 
 def delete_items(Reader reader not None, const int64_t[::1] ids):

@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport uint32_t
 
-from rtree_engine._storage.header cimport Header
-from rtree_engine._storage.page cimport Layout, Page
+from rtree_engine._storage.format.header cimport Header
+from rtree_engine._storage.format.page cimport Layout, Page
 from rtree_engine._storage.reader cimport Reader
 from rtree_engine._storage.snapshot cimport Draft
 from rtree_engine._tree.node cimport Node

@@ -5,7 +5,9 @@ from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from cpython.exc cimport PyErr_CheckSignals
 from posix.unistd cimport usleep
 
-from rtree_engine._storage.page cimport MAX_HEIGHT, NODE, PAGE_BYTES, blank_page, damaged, seal
+from rtree_engine._storage.format.page cimport (
+    MAX_HEIGHT, NODE, PAGE_BYTES, blank_page, damaged, seal,
+)
 from rtree_engine._storage.reader cimport NODE_PIN, PATH_PIN
 from rtree_engine._tree.node cimport decode_node, new_node
 

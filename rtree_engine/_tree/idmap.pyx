@@ -7,7 +7,7 @@ neighbour when the two fit one page.
 from libc.stdint cimport INT64_MIN
 from libc.string cimport memcpy, memmove
 
-from rtree_engine._storage.page cimport (
+from rtree_engine._storage.format.page cimport (
     IDS, MAX_HEIGHT, Page, damaged, id_keys, id_values, named_bit,
 )
 from rtree_engine._storage.reader cimport IDS_PIN

@@ -2,14 +2,14 @@
 
 from libc.stdint cimport int64_t, uint32_t, uint8_t
 
-from rtree_engine._geometry.kernels cimport simd
-from rtree_engine._storage.page cimport ENTRY_ROOM, named_bit
+from rtree_engine._simd.kernels cimport simd
+from rtree_engine._storage.format.page cimport ENTRY_ROOM, named_bit
 from rtree_engine._storage.reader cimport Reader
 from rtree_engine._tree.coding cimport CodeEditor
 from rtree_engine._tree.idmap cimport put_id
 from rtree_engine._tree.node cimport new_node
 from rtree_engine._tree.rstar cimport choose_split, choose_subtree, order_by_distance_from_centre
-from rtree_engine._tree.slots cimport store_vector
+from rtree_engine._tree.vector_heap cimport store_vector
 
 cdef double REINSERTED_SHARE = 0.3
 

@@ -7,7 +7,7 @@ import numpy as np
 from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memcpy
 
-from rtree_engine._storage.page cimport (
+from rtree_engine._storage.format.page cimport (
     FREE_SLOTS, IDS, NODE, VECTORS, Page, free_slots, id_keys, id_values, minimum_fill,
     vector_page_number,
 )

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint32_t
 
-from rtree_engine._storage.page cimport Page
+from rtree_engine._storage.format.page cimport Page
 from rtree_engine._storage.reader cimport Reader, Subtree
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from libc.string cimport memcpy
 
-from rtree_engine._storage.page cimport (
+from rtree_engine._storage.format.page cimport (
     NODE, damaged, inner_children, inner_ends, items_before, leaf_ids, named_bit,
 )
 from rtree_engine._storage.reader cimport NODE_PIN, PATH_PIN, child_of

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint32_t
 
-from rtree_engine._storage.page cimport MAX_KEY_DIM, Layout, Page
+from rtree_engine._storage.format.page cimport MAX_KEY_DIM, Layout, Page
 
 
 cdef struct Box:

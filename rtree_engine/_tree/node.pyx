@@ -18,8 +18,8 @@ from libc.stdint cimport uint16_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
-from rtree_engine._geometry.kernels cimport simd
-from rtree_engine._storage.page cimport (
+from rtree_engine._simd.kernels cimport simd
+from rtree_engine._storage.format.page cimport (
     BOX_ROOM, NODE, blank_page, damaged, grid_codes, grid_origin, grid_step, inner_children,
     inner_ends, items_under, leaf_ids, leaf_key, leaf_slots, set_leaf_key,
 )

@@ -12,8 +12,8 @@ measures stand in for it:
 from libc.math cimport INFINITY
 from libc.stdlib cimport free, malloc
 
-from rtree_engine._geometry.kernels cimport simd
-from rtree_engine._storage.page cimport ENTRY_ROOM, damaged, minimum_fill
+from rtree_engine._simd.kernels cimport simd
+from rtree_engine._storage.format.page cimport ENTRY_ROOM, damaged, minimum_fill
 from rtree_engine._tree.node cimport Box
 
 cdef float PULL = 0.3

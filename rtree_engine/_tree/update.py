@@ -5,20 +5,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._geometry.keys import KeySpace, sample_rows
-from rtree_engine._storage import records
-from rtree_engine._storage.header import MAX_ITEMS
+from rtree_engine._attributes.column import Column
+from rtree_engine._attributes.names import change_names, find, require_unused, upgrade
+from rtree_engine._attributes.payloads import add_payloads, forget_payloads
+from rtree_engine._attributes.rewrite import ADDED, REMOVED
+from rtree_engine._encoding.projection import KeySpace, sample_rows
+from rtree_engine._storage.format import records
+from rtree_engine._storage.format.header import MAX_ITEMS
 from rtree_engine._storage.reader import Reader
 from rtree_engine._storage.snapshot import Draft
+from rtree_engine._support.blocks import blocks
 from rtree_engine._tree import attributes, locate
-from rtree_engine._tree.bulk import blocks
 from rtree_engine._tree.delete import delete_items
 from rtree_engine._tree.insert import insert_items
 from rtree_engine._tree.inspect import read_id_page
-from rtree_engine._values.column import Column
-from rtree_engine._values.names import change_names, find, require_unused, upgrade
-from rtree_engine._values.payloads import add_payloads, forget_payloads
-from rtree_engine._values.rewrite import ADDED, REMOVED
 from rtree_engine.errors import CorruptIndexError
 
 #: A basis fitted on fewer wide vectors than this is fitted again when there are this many.

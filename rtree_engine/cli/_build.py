@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from rtree_engine import Index
-from rtree_engine._limits import INDEX_FILES, holds_index
+from rtree_engine._api.limits import INDEX_FILES, holds_index
 from rtree_engine.cli._arguments import Commands, add_command, add_index
 from rtree_engine.cli._cluster import add_cluster, build_shards, client_for, wants_cluster
 from rtree_engine.cli._inputs import (

@@ -5,7 +5,7 @@ import os
 import sys
 from contextlib import suppress
 
-from rtree_engine._limits import holds_index
+from rtree_engine._api.limits import holds_index
 from rtree_engine.cli._arguments import Commands, add_command, path, positive_int
 from rtree_engine.cli._build import holds_other_files
 from rtree_engine.cli._failures import unwinding_when_killed

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
 
 _BAR_SECONDS = 0.2
 _LINE_SECONDS = 5.0

@@ -7,7 +7,7 @@ from operator import and_, eq, ge, gt, le, lt, ne, or_
 from typing import Any, NamedTuple, NoReturn
 
 from rtree_engine import Attr, Index, Region
-from rtree_engine._limits import holds_index
+from rtree_engine._api.limits import holds_index
 from rtree_engine.distributed._folder import SharedFolder, holds_shards
 from rtree_engine.readers._columns.dates import looks_like_date
 

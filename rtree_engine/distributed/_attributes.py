@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtree_engine import Index
-from rtree_engine._limits import Text
+from rtree_engine._api.limits import Text
 from rtree_engine.distributed._shard import scratch
 
 #: Timestamps that come back with a time zone. An index calls both kinds "timestamp".

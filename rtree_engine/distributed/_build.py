@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from rtree_engine import Index, _arguments
-from rtree_engine._progress import Progress
+from rtree_engine import Index
+from rtree_engine._support.progress import Progress
+from rtree_engine._validate import arguments
 from rtree_engine.distributed._cluster import Cluster
 from rtree_engine.distributed._folder import SharedFolder
 from rtree_engine.distributed._manifest import Manifest
@@ -26,7 +27,7 @@ def build(
     progress: Progress | None,
 ) -> None:
     if shards is not None:
-        shards = _arguments.integer(shards, "shards", 1, MAX_SHARDS)
+        shards = arguments.integer(shards, "shards", 1, MAX_SHARDS)
     folder, records = SharedFolder(cluster.root), _checked(metadata)
     folder.require_vacant()
     with folder.working() as work:

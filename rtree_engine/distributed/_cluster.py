@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 from uuid import uuid4
 
 from rtree_engine import CorruptIndexError, FormatVersionError
-from rtree_engine._cores import cores
-from rtree_engine._extras import needs_extra
-from rtree_engine._progress import Progress
+from rtree_engine._support.cores import cores
+from rtree_engine._support.extras import needs_extra
+from rtree_engine._support.progress import Progress
 from rtree_engine.distributed._manifest import Manifest, Shard
 from rtree_engine.distributed._placement import dealt, place
 from rtree_engine.distributed._versions import require_package

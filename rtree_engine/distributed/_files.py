@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
 from rtree_engine.distributed._attributes import common_type, public_types
 from rtree_engine.distributed._cluster import Call, Cluster
 from rtree_engine.distributed._manifest import Manifest

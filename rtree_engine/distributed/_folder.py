@@ -17,7 +17,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
-from rtree_engine._limits import holds_index
+from rtree_engine._api.limits import holds_index
 from rtree_engine.distributed._manifest import Manifest
 
 MANIFEST = "manifest.json"

@@ -9,9 +9,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import Region, _arguments, _keys
-from rtree_engine._arguments import Ids, Names, PathLike
-from rtree_engine._progress import Progress
+from rtree_engine import Region
+from rtree_engine._support.progress import Progress
+from rtree_engine._validate import arguments, selectors
+from rtree_engine._validate.arguments import Ids, Names, PathLike
 from rtree_engine.distributed import _build
 from rtree_engine.distributed._attributes import bracketed
 from rtree_engine.distributed._cluster import Call, Client, Cluster
@@ -33,7 +34,7 @@ DEFAULT_POOL_PAGES = 131_072
 
 def _cluster_for(client: Client, path: PathLike, pool_pages: int | None) -> Cluster:
     pages = DEFAULT_POOL_PAGES if pool_pages is None else pool_pages
-    return Cluster(client, _arguments.path(path), _arguments.integer(pages, "pool_pages", 1))
+    return Cluster(client, arguments.path(path), arguments.integer(pages, "pool_pages", 1))
 
 
 class ShardedIndex(ShardedOperators):
@@ -156,7 +157,7 @@ class ShardedIndex(ShardedOperators):
 
     def set_attributes(self, ids: Ids, attributes: Any) -> None:
         """As `Index.set_attributes`."""
-        given = _keys.ordered_ids(ids)
+        given = selectors.ordered_ids(ids)
         attributes = bracketed(attributes, self._state().attributes)
         with self._folder.working() as work:
             table = written(work, len(given), ids=given, attributes=attributes)
@@ -180,16 +181,16 @@ class ShardedIndex(ShardedOperators):
         self, ids: Ids | None = None, *, names: Names | None = None, where: Region | None = None
     ) -> int:
         """As `Index.delete`."""
-        _keys.require_one_way(ids, names, where)
-        given = None if ids is None else _arguments.ids(ids)
-        keys = () if names is None else _keys.wanted(names)
+        selectors.require_one_way(ids, names, where)
+        given = None if ids is None else arguments.ids(ids)
+        keys = () if names is None else selectors.wanted(names)
 
         def plan(update: Update) -> int:
             doomed = given
             if where is not None:
                 doomed = np.concatenate(self._each(update.base, "select", where))
             elif doomed is None:
-                doomed = _arguments.ids(self._named(update.base, keys).values())
+                doomed = arguments.ids(self._named(update.base, keys).values())
             holders = self._holders(update.base, doomed)
             update.delete(holders)
             return sum(map(len, holders.values()))
@@ -236,10 +237,10 @@ class ShardedIndex(ShardedOperators):
 
     def _ids_for(self, state: Manifest, table: Table, replacing: bool) -> NDArray[np.int64]:
         if table.ids or not table.count:
-            return _arguments.distinct_ids(table.read_ids(), table.count)
+            return arguments.distinct_ids(table.read_ids(), table.count)
         if not replacing:
             return fresh_ids(state, table.count)
-        names = _keys.distinct(table.read_names())
+        names = selectors.distinct(table.read_names())
         found = self._named(state, names)
         fresh = iter(fresh_ids(state, len(names) - len(found)))
         return np.array([found[name] if name in found else next(fresh) for name in names], np.int64)

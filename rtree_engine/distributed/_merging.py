@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import Neighbors, _arguments
+from rtree_engine import Neighbors
+from rtree_engine._validate import arguments
 
 
 def nearest(parts: Sequence[Neighbors], k: int | None) -> Neighbors:
@@ -44,4 +45,4 @@ def listed(
     parts: Sequence[list[Any]], rows: NDArray[np.intp], grid: NDArray[np.int64]
 ) -> list[Any]:
     values = list(chain.from_iterable(parts))
-    return _arguments.nested([values[row] for row in rows.tolist()], grid)
+    return arguments.nested([values[row] for row in rows.tolist()], grid)

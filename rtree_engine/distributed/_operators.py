@@ -9,9 +9,11 @@ from typing import Any, NoReturn, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import Neighbors, Region, _arguments, _keys
-from rtree_engine._arguments import Ids, Names, Seed
-from rtree_engine._limits import MAX_RESULTS
+from rtree_engine import Neighbors, Region
+from rtree_engine._api.limits import MAX_RESULTS
+from rtree_engine._validate import arguments as _arguments
+from rtree_engine._validate import selectors
+from rtree_engine._validate.arguments import Ids, Names, Seed
 from rtree_engine.distributed import _merging, _questions
 from rtree_engine.distributed._attributes import public_types
 from rtree_engine.distributed._cluster import Cluster
@@ -55,7 +57,7 @@ class ShardedOperators(ABC):
         return self._state().items
 
     def __contains__(self, item: object) -> bool:
-        state, key = self._state(), _keys.sought(item)
+        state, key = self._state(), selectors.sought(item)
         if isinstance(key, str):
             return any(self._each(state, "__contains__", key))
         return bool(self._holders(state, key))
@@ -234,7 +236,7 @@ class ShardedOperators(ABC):
 
     def find(self, names: Names) -> NDArray[np.int64]:
         """As `Index.find`."""
-        wanted = _keys.wanted(names)
+        wanted = selectors.wanted(names)
         found = self._named(self._state(), wanted)
         return np.array([found[name] for name in wanted], np.int64)
 

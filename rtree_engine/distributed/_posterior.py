@@ -17,7 +17,8 @@ from uuid import uuid4
 
 import numpy as np
 
-from rtree_engine import Index, Region, Session, _arguments
+from rtree_engine import Index, Region, Session
+from rtree_engine._validate import arguments
 from rtree_engine.distributed import _questions
 from rtree_engine.distributed._operators import ShardedOperators
 from rtree_engine.distributed._warm import Visit
@@ -52,10 +53,10 @@ class ShardedPosterior:
         k: int,
         where: Region | None,
         prior: Mapping[int, float],
-        seed: _arguments.Seed,
+        seed: arguments.Seed,
     ) -> None:
         self._session, self._search, self._started = session, uuid4().hex, False
-        self._setup = _Setup(model, k, where, dict(prior), _arguments.seed(seed))
+        self._setup = _Setup(model, k, where, dict(prior), arguments.seed(seed))
 
     def candidates(self, evidence: Sequence[Evidence], count: int = 512) -> Candidates:
         """As `Posterior.candidates`. The region and prior go only to workers that lack them."""
@@ -114,7 +115,7 @@ def _candidates(
 
 
 def _started(setup: _Setup, visit: Visit) -> _Part:
-    own = _questions.held(np.sort(_arguments.ids(list(setup.prior))), visit).tolist()
+    own = _questions.held(np.sort(arguments.ids(list(setup.prior))), visit).tolist()
     rng = np.random.default_rng([setup.seed, int(visit.shard.name, 16)])
     session, prior = visit.index.session(), {id: setup.prior[id] for id in own}
     posterior = session.posterior(setup.model, setup.k, setup.where, prior, rng)

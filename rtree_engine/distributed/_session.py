@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Self
 
 from rtree_engine import Region
-from rtree_engine._arguments import Seed
+from rtree_engine._validate.arguments import Seed
 from rtree_engine.distributed._cluster import Cluster
 from rtree_engine.distributed._manifest import Manifest
 from rtree_engine.distributed._operators import ShardedOperators

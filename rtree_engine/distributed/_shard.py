@@ -14,7 +14,7 @@ from pathlib import Path
 from uuid import uuid4
 
 from rtree_engine import CorruptIndexError, FormatVersionError, Index
-from rtree_engine._limits import DATA_FILE, SEAL_FILE
+from rtree_engine._api.limits import DATA_FILE, SEAL_FILE
 from rtree_engine.distributed._folder import SHARDS, sync, write_durably
 from rtree_engine.distributed._manifest import DamagedShardsError, Shard
 

@@ -10,8 +10,8 @@ from uuid import uuid4
 
 import numpy as np
 
-from rtree_engine import _arguments
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
+from rtree_engine._validate import arguments as _arguments
 from rtree_engine.distributed._cluster import Call, Cluster
 from rtree_engine.distributed._files import from_files
 from rtree_engine.distributed._frames import Roles

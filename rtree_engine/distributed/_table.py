@@ -19,8 +19,8 @@ from uuid import uuid4
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import _arguments
-from rtree_engine._limits import MAX_DIM
+from rtree_engine._api.limits import MAX_DIM
+from rtree_engine._validate import arguments
 from rtree_engine.distributed._attributes import as_stored, converted, stored_payloads
 from rtree_engine.readers._table_record import Schema
 
@@ -191,15 +191,15 @@ def written(
         raise FileNotFoundError(f"a worker cannot reach {work.parents[1]}, which all must share")
     table = Table(count)
     if vectors is not None:
-        dim = _arguments.integer(vectors.shape[1], "the number of columns of vectors", 1, MAX_DIM)
+        dim = arguments.integer(vectors.shape[1], "the number of columns of vectors", 1, MAX_DIM)
         runs = _runs(count, min(BLOCK_ROWS, BLOCK_VALUES // dim))
-        checked = (_arguments.coordinates(vectors[run], "vectors", run.start) for run in runs)
+        checked = (arguments.coordinates(vectors[run], "vectors", run.start) for run in runs)
         table = replace(table, dim=dim, vectors=[_array_block(work, rows) for rows in checked])
     if ids is not None:
-        ids = _arguments.distinct_ids(ids, count)
+        ids = arguments.distinct_ids(ids, count)
         table = replace(table, ids=[_array_block(work, ids[run]) for run in _runs(count)])
     if names is not None:
-        table = replace(table, names=_list_blocks(work, _arguments.names(names, count), "text"))
+        table = replace(table, names=_list_blocks(work, arguments.names(names, count), "text"))
     if payloads is not None:
         values = stored_payloads(payloads, count)
         for run in _runs(count, BLOCK_PAYLOADS):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
 from rtree_engine.distributed import _questions
 from rtree_engine.distributed._cluster import Cluster
 from rtree_engine.distributed._manifest import Manifest, Shard

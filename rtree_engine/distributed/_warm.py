@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtree_engine import Index, Session
-from rtree_engine._limits import DATA_FILE
+from rtree_engine._api.limits import DATA_FILE
 from rtree_engine.distributed._folder import SHARDS
 from rtree_engine.distributed._manifest import Shard
 from rtree_engine.distributed._shard import blamed_on, open_shard

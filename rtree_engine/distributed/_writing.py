@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine import Index
-from rtree_engine._limits import MAX_ATTRIBUTES
+from rtree_engine._api.limits import MAX_ATTRIBUTES
 from rtree_engine.distributed._attributes import KEPT, as_given, common_type
 from rtree_engine.distributed._cluster import Call
 from rtree_engine.distributed._folder import SHARDS

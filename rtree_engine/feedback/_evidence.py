@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import _arguments
-from rtree_engine._query.screens import padded
+from rtree_engine._query.posterior.display import padded
+from rtree_engine._validate import arguments
 
 Floats: TypeAlias = NDArray[np.float32]
 Prepared: TypeAlias = tuple[Floats, Floats | None, int, int, float]
@@ -61,7 +61,7 @@ class Evidence:
 
     def __init__(
         self,
-        ids: _arguments.Ids,
+        ids: arguments.Ids,
         vectors: ArrayLike,
         picks: int,
         *,
@@ -69,8 +69,8 @@ class Evidence:
         weights: ArrayLike | None = None,
         reach: float | None = None,
     ) -> None:
-        self._ids = _arguments.ids(ids).copy()
-        points = np.atleast_2d(_arguments.points(vectors, "vectors", None))
+        self._ids = arguments.ids(ids).copy()
+        points = np.atleast_2d(arguments.points(vectors, "vectors", None))
         if len(points) != len(self._ids):
             raise ValueError(f"there are {len(self._ids)} ids, but {len(points)} vectors")
         if carried is not None and carried not in self._ids:
@@ -78,7 +78,7 @@ class Evidence:
         if reach is not None and not reach > 0:
             raise ValueError(f"reach must be positive, not {reach}")
         self._points, self._dim, self._reach = padded(points), points.shape[1], reach
-        self._picks = _arguments.integer(picks, "picks", 0, len(points))
+        self._picks = arguments.integer(picks, "picks", 0, len(points))
         self._carried = -1 if carried is None else self._ids.tolist().index(carried)
         self._weights = checked_weights(weights, self._dim)
 
@@ -110,7 +110,7 @@ class Evidence:
 def checked_weights(weights: ArrayLike | None, dim: int) -> Floats | None:
     if weights is None:
         return None
-    given = _arguments.amounts(weights, "weights", dim)
+    given = arguments.amounts(weights, "weights", dim)
     if given.max() > 1:
         raise ValueError(f"weights must be scaled to at most 1, not {given.max()}")
     return given.astype(np.float32)

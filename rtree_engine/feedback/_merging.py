@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from rtree_engine import _arguments
+from rtree_engine._validate import arguments
 from rtree_engine.feedback._sampling import Candidates, representatives
 
 
 def merge_candidates(
-    parts: Sequence[Candidates], count: int, k: int, seed: _arguments.Seed = None
+    parts: Sequence[Candidates], count: int, k: int, seed: arguments.Seed = None
 ) -> Candidates:
     """About `count` candidates, and k or more while they last, for indexes taken as one.
 
@@ -18,7 +18,7 @@ def merge_candidates(
     """
     if not parts:
         raise ValueError("parts is empty")
-    count, k = _arguments.integer(count, "count", 1), _arguments.integer(k, "k", 1)
+    count, k = arguments.integer(count, "count", 1), arguments.integer(k, "k", 1)
     if not (filled := [part for part in parts if len(part.ids)]):
         return parts[0]
     logs = np.array([part.log_total for part in filled])
@@ -34,7 +34,7 @@ def merge_candidates(
         np.maximum(columns[name] * scale, 1e-30).astype(np.float32)
         for name in ("shares", "chances")
     )
-    rng = np.random.default_rng(_arguments.seed(seed))
+    rng = np.random.default_rng(arguments.seed(seed))
     rows, shares = representatives(mass, max(count, k), min(k, len(mass)), rng)
     merged = {name: column[rows] for name, column in columns.items()}
     merged |= {"shares": shares, "chances": np.minimum(chances[rows], shares)}

@@ -12,11 +12,11 @@ from math import log, log2
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine import _arguments
-from rtree_engine._operators import Operators
-from rtree_engine._query.outline import ranks_by_slot
-from rtree_engine._query.sweep import sweep
-from rtree_engine._query.tally import Tally
+from rtree_engine._api.items import Operators
+from rtree_engine._query.posterior.code_scores import sweep
+from rtree_engine._query.posterior.leaves import ranks_by_slot
+from rtree_engine._query.posterior.scores import Tally
+from rtree_engine._validate import arguments
 from rtree_engine.feedback._evidence import CategoryModel, Evidence, Floats, Prepared, TargetModel
 from rtree_engine.feedback._sampling import Candidates, representatives
 from rtree_engine.regions import IdIn, Region
@@ -47,14 +47,14 @@ class Posterior:
         k: int,
         where: Region | None,
         prior: Mapping[int, float] | None,
-        seed: _arguments.Seed,
+        seed: arguments.Seed,
     ) -> None:
         if not isinstance(model, TargetModel | CategoryModel):
             raise TypeError(f"model must be a TargetModel or a CategoryModel, not {model!r}")
         self._session, self._model, self._where = session, model, where
-        self._k, self._seed = _arguments.integer(k, "k", 1), _arguments.seed(seed)
+        self._k, self._seed = arguments.integer(k, "k", 1), arguments.seed(seed)
         prior = prior or {}
-        weights = _arguments.amounts(list(prior.values()), "prior", len(prior))
+        weights = arguments.amounts(list(prior.values()), "prior", len(prior))
         if not weights.all():
             raise ValueError("prior weights must be positive; leave items out with where=")
         self._prior = session.ranks_of(list(prior)) - 1, np.log2(weights)
@@ -71,7 +71,7 @@ class Posterior:
         The result depends on the arguments alone. Evidence that extends the last call's costs
         only its new rounds; any other is weighed from the start.
         """
-        evidence, count = list(evidence), _arguments.integer(count, "count", 1)
+        evidence, count = list(evidence), arguments.integer(count, "count", 1)
         if not all(isinstance(answer, Evidence) for answer in evidence):
             raise TypeError("evidence must be a list of Evidence")
         if self._known is None or self._known != evidence[: len(self._known)]:

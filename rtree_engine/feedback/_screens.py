@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import _arguments
-from rtree_engine._query.screens import cross_distances, improve
+from rtree_engine._query.posterior.display import cross_distances, improve
+from rtree_engine._validate import arguments
 from rtree_engine.feedback._evidence import Floats, checked_weights
 from rtree_engine.feedback._sampling import Candidates
 
@@ -21,8 +21,8 @@ def distances_between(
     points: ArrayLike, vectors: ArrayLike, metric: str = "l2", weights: ArrayLike | None = None
 ) -> Floats:
     """The "l2" or "l1" distance from each point (a row) to each vector, in float32 arithmetic."""
-    left = np.atleast_2d(_arguments.points(points, "points", None))
-    right = np.atleast_2d(_arguments.points(vectors, "vectors", left.shape[1]))
+    left = np.atleast_2d(arguments.points(points, "points", None))
+    right = np.atleast_2d(arguments.points(vectors, "vectors", left.shape[1]))
     if metric not in ("l2", "l1"):
         raise ValueError(f"metric must be 'l2' or 'l1', not {metric!r}")
     if not len(left) or not len(right):
@@ -43,7 +43,7 @@ def most_informative(
     candidates: Candidates,
     vectors: ArrayLike,
     k: int,
-    seed: _arguments.Seed = None,
+    seed: arguments.Seed = None,
     *,
     metric: str = "l2",
     weights: ArrayLike | None = None,
@@ -55,18 +55,18 @@ def most_informative(
     the target. For an exact user that means Voronoi cells of equal mass. The first of `rivals`
     is the carried pick.
     """
-    k = _arguments.integer(k, "k", 1)
-    targets = np.atleast_2d(_arguments.points(vectors, "vectors", None))
+    k = arguments.integer(k, "k", 1)
+    targets = np.atleast_2d(arguments.points(vectors, "vectors", None))
     if {len(column) for column in candidates[:4]} != {len(targets)}:
         raise ValueError("each candidate needs a vector, a share, a chance and a sharpness")
-    order = _likeliest_first(candidates.chances, np.random.default_rng(_arguments.seed(seed)))
+    order = _likeliest_first(candidates.chances, np.random.default_rng(arguments.seed(seed)))
     eligible = min(ELIGIBLE, len(order))
     if k >= eligible:
         return candidates.ids[order[:k]]
     targets = targets[order]
     choices = targets[:eligible]
     if rivals is not None:
-        choices = np.vstack([choices, _arguments.points(rivals, "rivals", targets.shape[1])])
+        choices = np.vstack([choices, arguments.points(rivals, "rivals", targets.shape[1])])
     distances = distances_between(choices, targets, metric, weights)
     log_distances = np.log2(np.maximum(distances / (distances.max() or 1), 1e-30))
 

@@ -9,10 +9,11 @@ from uuid import uuid4
 
 import numpy as np
 
-from rtree_engine import Index, Region, Session, Transaction, _arguments
-from rtree_engine._arguments import PathLike
-from rtree_engine._extras import needs_extra
-from rtree_engine._limits import holds_index
+from rtree_engine import Index, Region, Session, Transaction
+from rtree_engine._api.limits import holds_index
+from rtree_engine._support.extras import needs_extra
+from rtree_engine._validate import arguments
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.langchain._metadata import Keys
 
 with needs_extra("langchain", "RTreeVectorStore"):
@@ -42,7 +43,7 @@ class RTreeVectorStore(VectorStore):
     def __init__(self, path: PathLike, embedding: Embeddings, *, metric: str = "cosine") -> None:
         if metric not in _RELEVANCE:
             raise ValueError(f"metric must be one of {', '.join(_RELEVANCE)}, not {metric!r}")
-        self._path, self._embedding, self._metric = _arguments.path(path), embedding, metric
+        self._path, self._embedding, self._metric = arguments.path(path), embedding, metric
         self._opened: Index | None = None
         self._opening = threading.Lock()
 
@@ -100,7 +101,7 @@ class RTreeVectorStore(VectorStore):
         names = [str(uuid4() if name in (None, "") else name) for name in ids]
         if not texts:
             return names
-        vectors = _arguments.points(self._embedding.embed_documents(texts), "embeddings", None)
+        vectors = arguments.points(self._embedding.embed_documents(texts), "embeddings", None)
         if vectors.shape[:-1] != (len(texts),):
             raise ValueError(f"the model gave the shape {vectors.shape} for {len(texts):,} texts")
         rows = {name: row for row, name in enumerate(names)}  # of two with one id, the last wins
@@ -200,7 +201,7 @@ class RTreeVectorStore(VectorStore):
             if callable(filter):
                 ranked = session.neighbors(vector, None, self._metric, **options)
                 passing = (each for each in ranked if filter(_documents(session, [each[1]])[0]))
-                found = list(islice(passing, _arguments.result_count(k)))
+                found = list(islice(passing, arguments.result_count(k)))
             else:
                 nearest = session.knn(vector, k, _region(session, filter), self._metric, **options)
                 found = list(zip(nearest.distances.tolist(), nearest.ids.tolist(), strict=True))
@@ -214,7 +215,7 @@ def _region(state: Session | Transaction, filter: object) -> Region | None:
     return Keys(state.attribute_types).region(filter) if filter != {} else None
 
 
-def _documents(session: Session, ids: _arguments.Ids) -> list[Document]:
+def _documents(session: Session, ids: arguments.Ids) -> list[Document]:
     documents = []
     for name, payload in zip(session.names(ids), session.payloads(ids), strict=True):
         if not isinstance(payload, dict) or "text" not in payload:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from rtree_engine._arguments import PathLike
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.errors import ReadOnlyError
 from rtree_engine.index import Index
 from rtree_engine.pictures._descriptors.transform import Transform

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rtree_engine import _arguments
-from rtree_engine._arguments import PathLike
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
+from rtree_engine._validate import arguments
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.index import Index
 from rtree_engine.pictures._descriptors.catalogue import choose
 from rtree_engine.pictures._descriptors.fit import SAMPLE_SIZE, fit
@@ -70,7 +70,7 @@ def build_from_folder(
     """
     root = existing_folder(folder)
     reading = Reading(workers, progress, on_skip, client)
-    index_path = _arguments.path(path)
+    index_path = arguments.path(path)
     check_vacant(index_path)
     mix = choose(descriptors, model)
     walk = Walk(root, reading.skip, Patterns(patterns_under(root, exclude)))

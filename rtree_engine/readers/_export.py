@@ -16,8 +16,8 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._arguments import PathLike
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.index import Index
 from rtree_engine.readers._declared import PAYLOADS, payload_text
 from rtree_engine.readers._formats import plain_suffix

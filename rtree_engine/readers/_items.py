@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._limits import MAX_COORDINATE, MAX_DIM
+from rtree_engine._api.limits import MAX_COORDINATE, MAX_DIM
 from rtree_engine.readers._declared import PAYLOADS, parse_payload
 from rtree_engine.readers._table_record import Findings
 

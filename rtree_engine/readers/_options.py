@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import BinaryIO, NamedTuple
 
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
 from rtree_engine.readers._columns.attributes import Kept
 from rtree_engine.readers._columns.values import TYPES
 from rtree_engine.readers._table_record import Findings, Schema

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._arguments import PathLike
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.readers import _formats
 from rtree_engine.readers._columns.attributes import Kept, settle_types
 from rtree_engine.readers._items import Items, ids_from_array, names_from_array

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO, Literal, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
 from rtree_engine.readers._items import row_blocks
 
 JOINED = "it is several files joined end to end, or has other data attached; give the files apart"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 
-from rtree_engine._stored import dump_versioned, load_versioned, parsing
+from rtree_engine._support.stored_records import dump_versioned, load_versioned, parsing
 
 _KEY = "cli/table"
 _VERSION = 1

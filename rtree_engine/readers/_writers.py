@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.readers import _declared
 from rtree_engine.readers._binary.arrays import vecs_record
 from rtree_engine.readers._formulas import guard

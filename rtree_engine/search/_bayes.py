@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rtree_engine.feedback import Posterior, TargetModel
+from rtree_engine.feedback import TargetModel
 from rtree_engine.search._as_evidence import evidence_of
 from rtree_engine.search._display import EXACT, TARGETS, best_screen
+from rtree_engine.search._protocols import SearchPosterior
 from rtree_engine.search._rounds import Ids, Screen, Situation
 
 # From careful to vague. The steady ones judge by something that the vectors only partly hold.
@@ -23,7 +24,7 @@ USERS = TargetModel(
 KIND_EVERY = 5
 
 
-def draw(now: Situation, posterior: Posterior) -> Screen:
+def draw(now: Situation, posterior: SearchPosterior) -> Screen:
     candidates = posterior.candidates(evidence_of(now.history), max(TARGETS, 2 * now.k))
     ids = best_screen(now, candidates)
     if now.history and now.history[-1].is_kept:

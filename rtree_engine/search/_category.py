@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
-from rtree_engine import Index, Region, Session, _arguments
+from rtree_engine import Index, Region, Session
+from rtree_engine._validate import arguments
 from rtree_engine.search import _checks, _membership
 from rtree_engine.search._answer_model import AnswerModel
 from rtree_engine.search._clusters import Clusters, clusters_for
@@ -26,7 +27,7 @@ class CategorySearch(FeedbackSearch):
         self,
         index: Index,
         k: int = 8,
-        seed: _arguments.Seed = None,
+        seed: arguments.Seed = None,
         *,
         where: Region | None = None,
         prior: Mapping[int, float] | None = None,

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import IdIn, Index, _arguments
+from rtree_engine import IdIn, Index
+from rtree_engine._validate import arguments
 from rtree_engine.search._protocols import SearchSession
 from rtree_engine.search._rounds import Ids
 
@@ -27,30 +28,30 @@ def several(values: object, name: str) -> None:
         raise TypeError(f"{name} must be a list, not {type(values).__name__}")
 
 
-def some_ids(ids: _arguments.Ids, name: str) -> Ids:
-    given = _arguments.ids(ids, name)
+def some_ids(ids: arguments.Ids, name: str) -> Ids:
+    given = arguments.ids(ids, name)
     if not len(given):
         raise ValueError(f"{name} is empty: give at least one id")
     return given
 
 
-def picks(ids: _arguments.Ids, choices: Ids) -> Ids:
+def picks(ids: arguments.Ids, choices: Ids) -> Ids:
     given = some_ids(ids, "ids")
     strangers = given[~np.isin(given, choices)]
     if len(strangers):
         raise ValueError(f"id {strangers[0]} is not among this round's choices")
-    return _arguments.distinct_ids(given, len(given))
+    return arguments.distinct_ids(given, len(given))
 
 
 def rounds(
-    given: Iterable[tuple[_arguments.Ids, _arguments.Ids]], session: SearchSession, most: int
+    given: Iterable[tuple[arguments.Ids, arguments.Ids]], session: SearchSession, most: int
 ) -> Iterator[tuple[Ids, Ids]]:
     """The ids shown and picked in each round, less those that the session lacks."""
     several(given, "rounds")
     for row, entry in enumerate(given):
         if not isinstance(entry, Sequence) or len(entry) != 2:
             raise TypeError(f"rounds[{row}] must be a pair: the ids shown, and the ids picked")
-        shown, picked = (_arguments.ids(ids, f"rounds[{row}]") for ids in entry)
+        shown, picked = (arguments.ids(ids, f"rounds[{row}]") for ids in entry)
         if max(len(shown), len(picked) - 1) > most:
             raise ValueError(f"rounds[{row}] has more items than the {most:,} of a full screen")
         present = session.select(IdIn(np.append(shown, picked)))
@@ -64,7 +65,7 @@ def _each_once(ids: Ids, present: Ids) -> Ids:
 
 def relevance(values: ArrayLike | None, count: int) -> NDArray[np.float64]:
     """Each pick's share of the centroid."""
-    shares = np.ones(count) if values is None else _arguments.amounts(values, "relevance", count)
+    shares = np.ones(count) if values is None else arguments.amounts(values, "relevance", count)
     if not shares.all():
         raise ValueError("relevance must be positive")
     shares /= shares.max()
@@ -75,7 +76,7 @@ def relevance(values: ArrayLike | None, count: int) -> NDArray[np.float64]:
 def feature_weights(values: ArrayLike | None, dim: int) -> NDArray[np.float64] | None:
     if values is None:
         return None
-    weights = _arguments.amounts(values, "weights", dim)
+    weights = arguments.amounts(values, "weights", dim)
     if not weights.any():
         raise ValueError("weights are all zero: at least one dimension must count")
     return weights
@@ -87,10 +88,10 @@ def prior(
     if not isinstance(given, Mapping | None):
         raise TypeError(f"prior must map ids to weights, not be a {type(given).__name__}")
     given = given or {}
-    weights = _arguments.amounts(list(given.values()), "prior", len(given))
+    weights = arguments.amounts(list(given.values()), "prior", len(given))
     if not weights.all():
         raise ValueError("prior weights must be positive; leave items out with where=")
-    ids = _arguments.ids(list(given), "prior's ids")
+    ids = arguments.ids(list(given), "prior's ids")
     if len(ids) and session.count(IdIn(ids)) < len(ids):
         absent = np.setdiff1d(ids, session.select(IdIn(ids)))[0]
         raise ValueError(f"prior names an id that is not in the index: {absent}")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine import FormatVersionError, Index, Session
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
 from rtree_engine.search import _checks
 from rtree_engine.search._rounds import Floats, Ids
 from rtree_engine.search._threshold import cluster_order

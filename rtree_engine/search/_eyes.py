@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import _arguments
+from rtree_engine._validate import arguments
 from rtree_engine.search._rounds import Ids
 from rtree_engine.search._users import Distances, mean_distances
 
@@ -22,13 +22,13 @@ class Eyes:
     """
 
     def __init__(self, array: ArrayLike, ids: Ids) -> None:
-        rows = _arguments.real_array(array, "eyes")
+        rows = arguments.real_array(array, "eyes")
         rows = rows[:, None] if rows.ndim == 1 else rows
         if rows.ndim != 2 or len(rows) != len(ids) or not rows.size:
             raise ValueError(
                 f"eyes must have a row for each of the {len(ids):,} items, not shape {rows.shape}"
             )
-        self._ids, self._rows = ids, _arguments.coordinates(rows, "eyes")
+        self._ids, self._rows = ids, arguments.coordinates(rows, "eyes")
         self._holds_distances = holds_distances(rows)
 
     def distances(self, choices: Ids, wanted: list[int]) -> Distances:

@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtree_engine import IdIn, IdNotIn, Neighbors, Region, _arguments
+from rtree_engine import IdIn, IdNotIn, Neighbors, Region
+from rtree_engine._validate import arguments
 from rtree_engine.feedback import CategoryModel, TargetModel
 from rtree_engine.search import _checks
 from rtree_engine.search._arrangement import grid_order
@@ -44,15 +45,15 @@ class FeedbackSearch(ABC):
         self,
         index: SearchIndex,
         k: int,
-        seed: _arguments.Seed,
+        seed: arguments.Seed,
         where: Region | None,
         prior: Mapping[int, float] | None,
         weights: ArrayLike | None,
     ) -> None:
-        self._k = _arguments.integer(k, "k", 1)
+        self._k = arguments.integer(k, "k", 1)
         dim = (index if isinstance(index, SearchIndex) else _checks.an_index(index)).dim
         self._weights = _checks.feature_weights(weights, dim)
-        self._seed = _arguments.seed(seed)
+        self._seed = arguments.seed(seed)
         self._where = where
         self._history: list[Answer] = []
         self._replayed = False
@@ -135,7 +136,7 @@ class FeedbackSearch(ABC):
     def weights(self, weights: ArrayLike | None) -> None:
         self._weights = _checks.feature_weights(weights, self._session.dim)
 
-    def pick(self, ids: _arguments.Ids, relevance: ArrayLike | None = None) -> None:
+    def pick(self, ids: arguments.Ids, relevance: ArrayLike | None = None) -> None:
         """Name the closest of the `choices`, or several close ones, and go to the next round.
 
         `relevance` gives each pick a positive weight in their centroid; by default they are equal.
@@ -154,7 +155,7 @@ class FeedbackSearch(ABC):
             [*self._history, self._answer(self._history, self.shown, no_picks)], self._screens
         )
 
-    def replay(self, rounds: Iterable[tuple[_arguments.Ids, _arguments.Ids]]) -> None:
+    def replay(self, rounds: Iterable[tuple[arguments.Ids, arguments.Ids]]) -> None:
         """Go on from `rounds` of (ids shown, ids picked), which take the place of this screen.
 
         A new search can so take over another's `history`, with a new region, prior or commit.
@@ -180,14 +181,14 @@ class FeedbackSearch(ABC):
     def arranged(self, columns: int = 1) -> Ids:
         """`shown`, in the reading order of a grid with so many columns and like beside like."""
         self._require_open()
-        columns, shown = _arguments.integer(columns, "columns", 1), self.shown
+        columns, shown = arguments.integer(columns, "columns", 1), self.shown
         vectors = as_judged(self._session.get(shown), scaled(self._weights))
         return shown[grid_order(vectors, columns)]
 
     def more_like(self, id: int, k: int) -> Neighbors:
         """The k items nearest to item `id`, under the search's distance, weights and region."""
         self._require_open()
-        item = _arguments.ids([id], "id")
+        item = arguments.ids([id], "id")
         others = intersection([self._where, IdNotIn(item)])
         return self._session.knn(self._session.get(item)[0], k, others, self._metric, self._weights)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine import IdIn, Region
-from rtree_engine._limits import MAX_COORDINATE
+from rtree_engine._api.limits import MAX_COORDINATE
 from rtree_engine.search import _nrs
 from rtree_engine.search._rounds import Answer, Floats, Ids, Screen, Situation, as_judged
 from rtree_engine.search._twins import varied

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from rtree_engine.feedback import Candidates, CategoryModel, Posterior, most_informative
+from rtree_engine.feedback import Candidates, CategoryModel, most_informative
 from rtree_engine.search._answer_model import AnswerModel
 from rtree_engine.search._as_evidence import evidence_of
 from rtree_engine.search._clusters import Clusters
 from rtree_engine.search._display import TARGETS
+from rtree_engine.search._protocols import SearchPosterior
 from rtree_engine.search._rounds import Screen, Situation
 
 # A category is a small part of a collection. Even odds would send every item near a pick to
@@ -20,7 +21,9 @@ def user(model: AnswerModel) -> CategoryModel:
     return CategoryModel(PRIOR_ODDS, model.floor, model.negative_floor)
 
 
-def draw(now: Situation, posterior: Posterior, clusters: Clusters, model: AnswerModel) -> Screen:
+def draw(
+    now: Situation, posterior: SearchPosterior, clusters: Clusters, model: AnswerModel
+) -> Screen:
     evidence = evidence_of(now.history, "l1", model.saturation)
     items = posterior.candidates(evidence, max(2 * TARGETS, 4 * now.k))
     leaders = _leaders(items, clusters)

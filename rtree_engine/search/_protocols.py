@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtree_engine import Neighbors, Region
-from rtree_engine._arguments import Ids, Seed
+from rtree_engine._validate.arguments import Ids, Seed
 from rtree_engine.feedback import Candidates, CategoryModel, Evidence, TargetModel
 
 

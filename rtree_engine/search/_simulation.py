@@ -8,8 +8,9 @@ from itertools import cycle, islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtree_engine import Index, _arguments
-from rtree_engine._progress import Progress
+from rtree_engine import Index
+from rtree_engine._support.progress import Progress
+from rtree_engine._validate import arguments
 from rtree_engine.search import _checks, _users
 from rtree_engine.search._category import CategorySearch
 from rtree_engine.search._clusters import cluster_index
@@ -50,7 +51,7 @@ def simulate(
     max_rounds: int | None = None,
     weights: ArrayLike | None = None,
     cold: bool = False,
-    seed: _arguments.Seed = None,
+    seed: arguments.Seed = None,
     progress: Progress | None = None,
     eyes: ArrayLike | None = None,
 ) -> list[Outcome]:
@@ -66,15 +67,15 @@ def simulate(
     """
     _checks.one_of(method, (*METHODS, "category"), "method")
     choose = _users.BY_NAME[_checks.one_of(user, USERS, "user")]
-    searches = _arguments.integer(searches, "searches", 1)
+    searches = arguments.integer(searches, "searches", 1)
     if max_rounds is not None:
-        _arguments.integer(max_rounds, "max_rounds", 1)
+        arguments.integer(max_rounds, "max_rounds", 1)
     if not len(_checks.an_index(index)):
         raise ValueError("the index is empty, so there is nothing to search for")
     if user == "other-eyes" and eyes is None:
         raise ValueError("the other-eyes user needs eyes: an array with a row for each item")
     own = None if eyes is None else Eyes(eyes, index.select())
-    rng = np.random.default_rng(_arguments.seed(seed))
+    rng = np.random.default_rng(arguments.seed(seed))
     if targets is None:
         goals = _random_goals(index, CATEGORY_SIZE if method == "category" else 1, rng)
     else:

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from numpy.typing import ArrayLike
 
-from rtree_engine import Region, _arguments
+from rtree_engine import Region
+from rtree_engine._validate import arguments
 from rtree_engine.search import _balanced, _bayes, _checks, _gdc, _lnm, _ndc, _nrs
 from rtree_engine.search._feedback import FeedbackSearch
 from rtree_engine.search._protocols import SearchIndex
@@ -37,7 +38,7 @@ class TargetSearch(FeedbackSearch):
         index: SearchIndex,
         method: str = "bayes",
         k: int = 8,
-        seed: _arguments.Seed = None,
+        seed: arguments.Seed = None,
         *,
         where: Region | None = None,
         prior: Mapping[int, float] | None = None,

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from rtree_engine import Index
-from rtree_engine._arguments import PathLike
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.extras import needs_extra
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.shapes._records import SETTINGS
 from rtree_engine.shapes._results import DetectedObject, Hit, Picture, Prototype
 

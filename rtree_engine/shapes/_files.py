@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.shapes._outline import Points, as_outline
 
 _MAX_BYTES = 64 * 2**20

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtree_engine import Index, ReadOnlyError, Stats
-from rtree_engine._arguments import PathLike, integer, result_count
-from rtree_engine._cores import cores
-from rtree_engine._progress import Progress
+from rtree_engine._support.cores import cores
+from rtree_engine._support.progress import Progress
+from rtree_engine._validate.arguments import PathLike, integer, result_count
 from rtree_engine.shapes import _colour, _keys, _learning, _propose, _ranking, _records, _store
 from rtree_engine.shapes._detect import match_silhouette
 from rtree_engine.shapes._indexing import keep_tracing

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import takewhile
 from pathlib import Path
 
-from rtree_engine import _arguments
-from rtree_engine._arguments import PathLike
+from rtree_engine._validate import arguments
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.pictures import PictureError, find_pictures, picture_size
 from rtree_engine.shapes._records import PictureRecord
 
@@ -17,7 +17,7 @@ OnSkip = Callable[[str, str], None]
 
 def absolute(paths: PathLike | Iterable[PathLike]) -> list[str]:
     several = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
-    return [os.path.abspath(_arguments.path(each)) for each in several]
+    return [os.path.abspath(arguments.path(each)) for each in several]
 
 
 def file_signature(path: str) -> list[int]:

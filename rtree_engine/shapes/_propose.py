@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from rtree_engine._cores import cores
-from rtree_engine._progress import Progress
+from rtree_engine._support.cores import cores
+from rtree_engine._support.progress import Progress
 from rtree_engine.pictures import PictureError
 from rtree_engine.shapes import _silhouettes
 from rtree_engine.shapes._edges import smooth

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from rtree_engine._stored import load_versioned, parsing
+from rtree_engine._support.stored_records import load_versioned, parsing
 from rtree_engine.shapes._outline import Floats, Pixels, Points
 from rtree_engine.shapes._results import Prototype
 

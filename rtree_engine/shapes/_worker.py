@@ -9,8 +9,8 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 
-from rtree_engine._cores import cores
-from rtree_engine._progress import Progress
+from rtree_engine._support.cores import cores
+from rtree_engine._support.progress import Progress
 from rtree_engine.shapes._indexing import index_picture
 from rtree_engine.shapes._records import PICTURE_QUEUE
 from rtree_engine.shapes._store import Job, Store, numbers_under

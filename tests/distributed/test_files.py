@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from rtree_engine import Attr, CorruptIndexError, FormatVersionError, Index, ReadOnlyError
-from rtree_engine._storage import byte_locks
+from rtree_engine._storage.folder import byte_locks
 from rtree_engine.distributed import ShardedIndex
 from rtree_engine.distributed._cluster import Cluster
 from tests.distributed.conftest import files_of

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rtree_engine import Index
-from rtree_engine._geometry import kernels
 from rtree_engine._query import plan
+from rtree_engine._simd import kernels
 
 
 def assert_sound(index):

@@ -12,7 +12,8 @@ from bench.faults.shim import Fault, Log
 from bench.faults.trials import OPERATIONS, insert, trials
 from bench.settings import Skip
 from rtree_engine import Index
-from rtree_engine._storage import folder, scratch
+from rtree_engine._storage.folder import index_folder
+from rtree_engine._storage.transactions import scratch
 from tests.seeds import crash_seed
 
 SEED = crash_seed()
@@ -45,9 +46,9 @@ def without_sync(of, operation):
     if of == "scratch file":
         scratch.ScratchFile.finish = scratch.ScratchFile._flush
     elif of == "parent folder":
-        folder.sync_folder = lambda path: None
+        index_folder.sync_folder = lambda path: None
     elif of == "folder":
-        folder.sync = lambda descriptor: None
+        index_folder.sync = lambda descriptor: None
     else:
         opener = lmdb.Environment
         lmdb.Environment = lambda *arguments, **options: opener(*arguments, **options | {of: False})

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from rtree_engine import CorruptIndexError, Index, ReadOnlyError
-from rtree_engine._storage.folder import Folder
+from rtree_engine._storage.folder.index_folder import Folder
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from rtree_engine import Attr, Ball, Box, Cell, CorruptIndexError, IdIn, IdNotIn, Index
-from rtree_engine._geometry import kernels
+from rtree_engine._simd import kernels
 from tests.engine import raw, values
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 25))

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from rtree_engine import Attr, Index, recover
-from rtree_engine._storage import registry
+from rtree_engine._storage.lmdb import registry
 from tests.engine.interrupts import Interrupt, assert_unlocked, sweep
 from tests.engine.test_transactions import held_by_another_thread
 

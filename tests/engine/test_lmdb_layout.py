@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from rtree_engine import Index
-from rtree_engine._storage import connection, registry
-from rtree_engine._storage.lmdb_layout import META_END, decode_meta
+from rtree_engine._storage.lmdb import connection, registry
+from rtree_engine._storage.lmdb.layout import META_END, decode_meta
 from tests.engine import oracle
 
 

@@ -15,7 +15,7 @@ import pytest
 
 from bench.faults.children import in_child
 from rtree_engine import Index
-from rtree_engine._storage import folder
+from rtree_engine._storage.folder import index_folder
 from tests.engine.test_processes import PRELUDE
 
 pytestmark = pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
@@ -197,5 +197,5 @@ def test_folders_are_synced_fully_where_fsync_is_not_enough(tmp_path, monkeypatc
             index.compact()
     assert set(calls) == {51}
     if sys.platform == "linux":  # which refuses the command, as some of macOS's file systems do
-        folder.sync_folder(tmp_path)
+        index_folder.sync_folder(tmp_path)
         assert calls[-1] == "plain"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rtree_engine import Box
-from rtree_engine._storage.folder import MAX_READERS
+from rtree_engine._storage.folder.index_folder import MAX_READERS
 from tests.engine.conftest import assert_sound
 
 LINE = np.arange(1000.0)[:, None]

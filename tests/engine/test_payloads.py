@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from rtree_engine import CorruptIndexError, Index, recover
-from rtree_engine._storage import records
+from rtree_engine._storage.format import records
 from tests.engine import raw
 from tests.fixtures import contents
 

@@ -7,7 +7,7 @@ import pytest
 
 from bench.faults.children import in_child
 from rtree_engine import Ball, Box, Cell, IdNotIn, Index
-from rtree_engine._storage import change_log, records
+from rtree_engine._storage.format import change_log, records
 
 
 @pytest.fixture

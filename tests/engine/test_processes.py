@@ -197,7 +197,7 @@ def test_a_full_disk_is_a_clear_error_and_the_handle_still_works(tmp_path):
 
 def test_the_map_grows_when_it_must(tmp_path):
     script = """
-        from rtree_engine._storage import environment, lmdb_files
+        from rtree_engine._storage.lmdb import environment, lmdb_files
         lmdb_files.MAP_BYTES, environment.RESIZE_PATIENCE_SECONDS = 1 << 18, 0.05
         index = Index.build(path, rng.random((9000, 30)))
         with index.session() as session:

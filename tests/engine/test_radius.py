@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtree_engine import IdIn
-from rtree_engine._query import radius
+from rtree_engine._query.knn import radius
 from tests.engine import oracle
 from tests.engine.test_operators import collections
 

@@ -9,7 +9,7 @@ import tracemalloc
 import lmdb
 import numpy as np
 import pytest
-from rtree_engine._storage.connection import Connection
+from rtree_engine._storage.lmdb.connection import Connection
 
 from bench.faults import flips
 from bench.faults.children import in_child
@@ -20,9 +20,9 @@ from rtree_engine import CorruptIndexError, FormatVersionError, Index, recover
 from rtree_engine._recovery.raw_file import RawFile
 from rtree_engine._recovery.raw_pages import VALUES
 from rtree_engine._recovery.walk import Walk
-from rtree_engine._storage import lmdb_files
-from rtree_engine._storage.lmdb_layout import BRANCH, LEAF
-from rtree_engine._tree import bulk
+from rtree_engine._storage.lmdb import lmdb_files
+from rtree_engine._storage.lmdb.layout import BRANCH, LEAF
+from rtree_engine._tree.bulk import load
 from tests.engine import raw
 
 PAGE = 4096
@@ -228,7 +228,7 @@ def test_a_writer_meanwhile_changes_nothing(used, rng):
 
 
 def test_the_vectors_are_never_all_in_memory(build, rng, tmp_path, monkeypatch):
-    monkeypatch.setattr(bulk, "RESIDENT_VALUES", 1 << 15)
+    monkeypatch.setattr(load, "RESIDENT_VALUES", 1 << 15)
     vectors = rng.random((8000, 64), np.float32)
     path = build(vectors).path
 

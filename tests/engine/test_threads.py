@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rtree_engine import Ball, Index
-from rtree_engine._query import batch
+from rtree_engine._query.knn import batch
 
 
 def generation(number, count, dim):

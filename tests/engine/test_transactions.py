@@ -12,7 +12,7 @@ import pytest
 
 from bench.faults.children import in_child
 from rtree_engine import Index, ReadOnlyError, Transaction
-from rtree_engine._operators import WriteOperators
+from rtree_engine._api.writes import WriteOperators
 from tests.engine.interrupts import assert_unlocked
 
 pytestmark = pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rtree_engine import Attr, CorruptIndexError, Index
-from rtree_engine._values.salvage import salvage_attributes
+from rtree_engine._attributes.salvage import salvage_attributes
 from tests.engine import raw
 
 

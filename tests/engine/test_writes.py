@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from rtree_engine import Box, IdIn, Index
-from rtree_engine._tree import bulk
+from rtree_engine._support import blocks
+from rtree_engine._tree.bulk import load
 from tests.engine import oracle
 
 
@@ -110,8 +111,8 @@ def test_wide_vectors_inserted_one_by_one_come_to_be_pruned(build, rng):
 @pytest.mark.parametrize("kind", ["normal", "grid", "equal"])
 @pytest.mark.parametrize("dim", [6, 70])
 def test_a_load_too_large_for_memory_is_cut_up_first(build, rng, monkeypatch, kind, dim):
-    monkeypatch.setattr(bulk, "RESIDENT_VALUES", 3000)
-    monkeypatch.setattr(bulk, "BLOCK_VALUES", 700)
+    monkeypatch.setattr(load, "RESIDENT_VALUES", 3000)
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", 700)
     vectors, reports = oracle.random_vectors(rng, kind, 2500, dim), []
     index = build(vectors, node_capacity=9, progress=lambda *report: reports.append(report))
     assert reports == sorted(reports) and reports[-1] == (2500, 2500) and len(reports) > 10

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtree_engine import Index
-from rtree_engine._geometry import kernels
+from rtree_engine._simd import kernels
 from tests.search.playing import cloud
 
 

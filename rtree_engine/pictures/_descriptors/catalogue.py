@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from rtree_engine._arguments import PathLike
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.pictures._decode.load import load_picture
 from rtree_engine.pictures._descriptors import appearance, category_paper, target_paper
 from rtree_engine.pictures._models import lite0

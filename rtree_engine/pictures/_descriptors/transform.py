@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._arguments import PathLike
-from rtree_engine._stored import dump_versioned, load_versioned, parsing
+from rtree_engine._support.stored_records import dump_versioned, load_versioned, parsing
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.errors import FormatVersionError
 from rtree_engine.index import Index
 from rtree_engine.pictures._descriptors.catalogue import (

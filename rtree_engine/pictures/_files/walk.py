@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from rtree_engine._arguments import PathLike
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.pictures._files import exclusions
 from rtree_engine.pictures._files.exclusions import Patterns, composed, patterns_under
 from rtree_engine.pictures._files.formats import (

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.pictures._indexing import workers
 
 Result = TypeVar("Result")

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Generator
 from contextlib import closing
 
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
 from rtree_engine.pictures._decode.load import require_extra
 from rtree_engine.pictures._files.walk import File, OnSkip, log_skip
 from rtree_engine.pictures._indexing import on_cluster, workers

@@ -17,7 +17,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import TypeVar
 
-from rtree_engine._cores import cores
+from rtree_engine._support.cores import cores
 from rtree_engine.pictures._source import PictureError
 
 Result = TypeVar("Result")

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rtree_engine._extras import needs_extra
-from rtree_engine._limits import holds_index
+from rtree_engine._api.limits import holds_index
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.errors import CorruptIndexError, ReadOnlyError
 from rtree_engine.index import Index
 from rtree_engine.pictures._descriptors.catalogue import APPEARANCE, MIXES, Mix, Pending, choose

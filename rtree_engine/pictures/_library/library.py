@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn, Self
 
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
 from rtree_engine.errors import CorruptIndexError
 from rtree_engine.pictures._browse.album import Album
 from rtree_engine.pictures._browse.left_out import LeftOut

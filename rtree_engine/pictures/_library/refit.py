@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rtree_engine._stored import dump_versioned, load_versioned, parsing
+from rtree_engine._support.stored_records import dump_versioned, load_versioned, parsing
 from rtree_engine.index import Index
 from rtree_engine.pictures._descriptors.catalogue import Mix
 from rtree_engine.pictures._descriptors.fit import SAMPLE_SIZE, fit

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
 from rtree_engine.pictures._indexing.reading import Reading
 from rtree_engine.pictures._library.embed import Embedding
 from rtree_engine.pictures._library.fetch import Fetch

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
-from rtree_engine._progress import Progress
+from rtree_engine._support.progress import Progress
 from rtree_engine.index import Index
 from rtree_engine.pictures._descriptors.catalogue import APPEARANCE, Mix
 from rtree_engine.pictures._descriptors.fit import LEAST_DIMENSIONS

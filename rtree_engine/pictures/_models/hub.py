@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
-from rtree_engine._arguments import PathLike
-from rtree_engine._extras import needs_extra
-from rtree_engine._progress import Progress
+from rtree_engine._support.extras import needs_extra
+from rtree_engine._support.progress import Progress
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.pictures._models.layout import SAFETENSORS_FILES, layout_in, layout_of
 
 HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*", re.ASCII)

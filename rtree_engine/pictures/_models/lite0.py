@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.pictures._models.checkpoint import read_checkpoint
 from rtree_engine.pictures._models.graph import Graph
 from rtree_engine.pictures._models.runtime import FEATURE, start_session

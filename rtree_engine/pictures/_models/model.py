@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from rtree_engine._arguments import PathLike
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.pictures._decode.load import require_extra
 from rtree_engine.pictures._models.hub import Listener, cached, folder_of, revision_of
 from rtree_engine.pictures._models.layout import Layout, layout_in, read_settings

@@ -4,8 +4,8 @@ import os
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from rtree_engine._arguments import PathLike
-from rtree_engine._stored import dump_versioned, load_versioned, parsing
+from rtree_engine._support.stored_records import dump_versioned, load_versioned, parsing
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.index import Index
 from rtree_engine.pictures._models.hub import HUB_NAME, revision_of
 from rtree_engine.pictures._models.model import Model

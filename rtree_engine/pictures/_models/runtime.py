@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.pictures._pixels.planes import Numbers
 
 FEATURE = "A learned model"

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.pictures._models.graph import Graph
 from rtree_engine.pictures._models.runtime import explaining, start_session
 from rtree_engine.pictures._pixels.planes import Floats, Numbers

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.pictures._models.layout import Layout, read_settings
 from rtree_engine.pictures._pixels.planes import Numbers
 

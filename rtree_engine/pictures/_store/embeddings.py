@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._limits import holds_index
+from rtree_engine._api.limits import holds_index
 from rtree_engine.errors import CorruptIndexError
 from rtree_engine.index import Index
 from rtree_engine.pictures._models.model import Model

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from rtree_engine._arguments import PathLike
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.index import Index
 from rtree_engine.pictures._files.exclusions import composed
 from rtree_engine.pictures._files.volumes import volumes_under

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from rtree_engine._stored import dump_versioned, load_versioned, parsing
+from rtree_engine._support.stored_records import dump_versioned, load_versioned, parsing
 from rtree_engine.index import Index
 from rtree_engine.session import Session
 

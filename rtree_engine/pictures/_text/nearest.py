@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtree_engine import Neighbors
-from rtree_engine._arguments import PathLike
+from rtree_engine._validate.arguments import PathLike
 from rtree_engine.pictures._models.record import load_model
 from rtree_engine.pictures._pixels.planes import Floats
 from rtree_engine.pictures._store.embeddings import Embeddings, item_keys

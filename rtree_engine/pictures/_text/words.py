@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._stored import load_versioned, parsing
+from rtree_engine._support.stored_records import load_versioned, parsing
 from rtree_engine.index import Index
 from rtree_engine.pictures._models.record import load_model
 from rtree_engine.pictures._pixels.planes import Numbers

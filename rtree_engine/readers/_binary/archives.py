@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.readers import _items, _source
 from rtree_engine.readers._binary.arrays import map_npy, read_npy_header
 from rtree_engine.readers._binary.choice import Array, choose_items

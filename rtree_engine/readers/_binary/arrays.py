@@ -10,7 +10,7 @@ from typing import IO, Any, BinaryIO, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._limits import MAX_DIM
+from rtree_engine._api.limits import MAX_DIM
 from rtree_engine.readers._items import row_blocks
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._source import bytes_of, gather_rows, map_array, widened

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._extras import needs_extra
+from rtree_engine._support.extras import needs_extra
 from rtree_engine.readers._columns.attributes import Kept
 from rtree_engine.readers._columns.column import Column, Kind
 from rtree_engine.readers._columns.headings import is_embedding_heading

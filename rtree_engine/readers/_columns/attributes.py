@@ -9,7 +9,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from rtree_engine._limits import MAX_ATTRIBUTES, check_attribute
+from rtree_engine._api.limits import MAX_ATTRIBUTES, check_attribute
 from rtree_engine.readers._columns.dates import ORDERS, date_type
 from rtree_engine.readers._columns.values import inferred, parsed
 from rtree_engine.readers._declared import PAYLOADS, parse_text

@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
-from rtree_engine._limits import MAX_DIM
+from rtree_engine._api.limits import MAX_DIM
 from rtree_engine.readers._columns.column import Column, Kind
 from rtree_engine.readers._columns.headings import (
     are_sibling_headings,

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._limits import MAX_DIM
+from rtree_engine._api.limits import MAX_DIM
 from rtree_engine.readers import _items
 from rtree_engine.readers._options import Reading
 from rtree_engine.readers._source import gather_rows

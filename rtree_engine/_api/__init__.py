@@ -1,0 +1,1 @@
+"""The public face: operators that validate, call the engine, and convert what it returns."""

@@ -1,0 +1,19 @@
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtree_engine._attributes.column import Column
+from rtree_engine._attributes.strings import Strings
+from rtree_engine._storage.reader import Reader
+
+class Rows:
+    def __init__(self, count: int, tags: Collection[int]) -> None: ...
+    def take_loose(self, strings: Strings, row_of: dict[int, int]) -> None: ...
+    def columns(self) -> dict[int, Column]: ...
+
+def read_rows(
+    reader: Reader, ids: NDArray[np.int64], tags: Collection[int]
+) -> tuple[NDArray[np.uint32], dict[int, Column]]: ...
+def loose_strings(data: bytes) -> Strings: ...
+def tags_in(strings: Strings) -> set[int]: ...

@@ -1,1 +1,0 @@
-"""Distances and box tests, with the vector kernels."""

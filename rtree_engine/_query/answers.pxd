@@ -1,5 +1,0 @@
-from rtree_engine._query.collector cimport Collector
-
-
-cdef class Answers:
-    cdef int take(self, Py_ssize_t row, Collector collector) except -1 nogil

@@ -1,0 +1,40 @@
+cimport cython
+from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t
+
+from rtree_engine._encoding.quantizer cimport Coder
+from rtree_engine._simd.kernels cimport GROUP_SLOTS, CodeAim, Labels
+from rtree_engine._storage.format.header cimport Header
+from rtree_engine._storage.reader cimport Reader
+
+
+cdef enum:
+    IN_STEP = 5    # groups so far apart, or any multiple, begin at the same place in their pages
+
+
+@cython.final
+cdef class CodeScan:
+    cdef Coder coder
+    cdef int count            # of the queries in use, which are the first so many
+    cdef CodeAim* aims
+    cdef int8_t* levels
+
+    cdef inline int8_t* levels_of(self, int query) noexcept nogil:
+        return self.levels + <size_t>query * self.coder.code_dim
+
+    cdef inline double aim(self, int query, const float* point, int score) noexcept nogil:
+        return self.coder.aim(point, score, self.levels_of(query), self.aims + query)
+
+    cdef const Labels* read_group(self, Reader reader, uint32_t group,
+                                  int32_t* dots) except NULL nogil
+    cdef int read_abreast(self, Reader reader, uint32_t group, uint32_t gap,
+                          int32_t* dots) except -1 nogil
+    cdef const Labels* read_block(self, Reader reader, uint32_t slot,
+                                  int32_t* dots) except NULL nogil
+
+
+cdef inline uint32_t group_count(Reader reader) noexcept nogil:
+    return (<int64_t>reader.header.slots + GROUP_SLOTS - 1) // GROUP_SLOTS
+
+
+cdef const Labels* labels_of(Reader reader, uint32_t group) except NULL nogil
+cdef CodeScan new_code_scan(Header header, int count)

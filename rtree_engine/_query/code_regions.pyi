@@ -1,1 +1,0 @@
-# Only compiled code uses this module; see code_regions.pxd.

@@ -1,8 +1,0 @@
-from rtree_engine._query.where cimport Where
-from rtree_engine._storage.reader cimport Reader
-
-cdef enum:
-    EQUAL, BELOW, AT_MOST, ABOVE, AT_LEAST, AMONG, HAS, STARTS_WITH, EXISTS
-
-
-cdef Where passing(Reader reader, tuple tests)

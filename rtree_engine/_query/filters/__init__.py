@@ -1,0 +1,1 @@
+"""Regions, prepared as predicates on pages and items."""

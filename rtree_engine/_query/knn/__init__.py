@@ -1,0 +1,1 @@
+"""The access methods of nearest-neighbour search."""

@@ -1,0 +1,1 @@
+"""Distances, and the cheap bounds that stand in for them."""

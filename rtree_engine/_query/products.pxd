@@ -1,5 +1,0 @@
-from rtree_engine._query.gauge cimport Gauge
-from rtree_engine._query.metric cimport Metric
-from rtree_engine._storage.reader cimport Reader
-
-cdef Gauge new_product_gauge(Metric metric, Reader reader, int point_count)

@@ -1,6 +1,0 @@
-from rtree_engine._storage.environment cimport Environment
-from rtree_engine._storage.pool cimport Pool
-from rtree_engine._storage.snapshot cimport Snapshot
-
-
-cdef Snapshot newest_commit(Environment environment, Pool pool)

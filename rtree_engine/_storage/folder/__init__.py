@@ -1,0 +1,1 @@
+"""An index's folder: its files, and the lock that writers share."""

@@ -1,0 +1,1 @@
+"""LMDB: opening it safely, its locks, and reading its file directly."""

@@ -1,0 +1,1 @@
+"""Snapshots of commits, and the transactions that make them."""

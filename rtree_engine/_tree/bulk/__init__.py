@@ -1,0 +1,1 @@
+"""Loading a whole tree at once, for `build` and `compact`."""

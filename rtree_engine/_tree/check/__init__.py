@@ -1,0 +1,1 @@
+"""The checker, which tests every invariant of a stored index."""

@@ -1,9 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from rtree_engine._tree.plan import Plan
-
-def widest_axis(keys: NDArray[np.float32]) -> int: ...
-def order_rows(
-    keys: NDArray[np.float32], plan: Plan, level: int, start: int, stop: int
-) -> NDArray[np.uint32]: ...

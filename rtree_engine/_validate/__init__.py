@@ -1,0 +1,1 @@
+"""Turning what users pass into what the engine takes, or saying what is wrong with it."""
