@@ -18,7 +18,7 @@ from rtree_engine._storage.folder.index_folder import new_index_folder
 from rtree_engine._storage.format.header import MAX_DIM, MIN_CAPACITY, Header
 from rtree_engine._storage.pool import Stats
 from rtree_engine._storage.reader import Reader
-from rtree_engine._storage.snapshot import Draft
+from rtree_engine._storage.snapshot import WriteSet
 from rtree_engine._storage.transactions.backup import copy_commit
 from rtree_engine._storage.transactions.handle import Handle
 from rtree_engine._storage.transactions.hold import Hold
@@ -166,7 +166,7 @@ class Index(WriteOperators):
     def _reading(self) -> AbstractContextManager[Reader, None]:
         return self._store.reading()
 
-    def _writing(self) -> AbstractContextManager[tuple[Draft, Reader], None]:
+    def _writing(self) -> AbstractContextManager[tuple[WriteSet, Reader], None]:
         return self._store.writing()
 
     def _holding(self) -> Hold:

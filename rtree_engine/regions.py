@@ -13,7 +13,7 @@ from rtree_engine._query.filters.geometric import (
     Constraint,
 )
 from rtree_engine._query.filters.ids import IdSet
-from rtree_engine._query.filters.predicate import EVERYWHERE, Where
+from rtree_engine._query.filters.predicate import EVERYWHERE, Predicate
 from rtree_engine._storage.format.header import Header
 from rtree_engine._storage.reader import Reader
 from rtree_engine._validate import arguments
@@ -29,7 +29,7 @@ class Region:
     A shape or a set of ids prepares itself on first use, so keep one that you use again.
     """
 
-    _prepared: tuple[object, Where] | None = None
+    _prepared: tuple[object, Predicate] | None = None
     _tests_values = False
     _nesting = 0
 
@@ -53,11 +53,11 @@ class Region:
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_prepared": None}
 
-    def _prepare(self, reader: Reader) -> Where:
+    def _prepare(self, reader: Reader) -> Predicate:
         raise TypeError("where must be a Box, Ball, Cell, IdIn, IdNotIn or a test of an Attr")
 
 
-def prepare(where: Region | None, reader: Reader) -> Where:
+def prepare(where: Region | None, reader: Reader) -> Predicate:
     if where is None:
         return EVERYWHERE
     if not isinstance(where, Region):
@@ -67,7 +67,7 @@ def prepare(where: Region | None, reader: Reader) -> Where:
     if where._tests_values:
         return where._prepare(reader)
     header, prepared = reader.header, where._prepared
-    kind = header.space or header.dim
+    kind = header.projection or header.dim
     if prepared is None or prepared[0] != kind:
         prepared = where._prepared = (kind, where._prepare(reader))
     return prepared[1]
@@ -110,14 +110,14 @@ def _operand(region: Region) -> str:
 class _Intersection(_Combination):
     _sign = "&"
 
-    def _prepare(self, reader: Reader) -> Where:
+    def _prepare(self, reader: Reader) -> Predicate:
         return boolean.intersection([prepare(part, reader) for part in self._members])
 
 
 class _Union(_Combination):
     _sign = "|"
 
-    def _prepare(self, reader: Reader) -> Where:
+    def _prepare(self, reader: Reader) -> Predicate:
         return boolean.union([prepare(part, reader) for part in self._members])
 
 
@@ -132,7 +132,7 @@ class _Complement(Region):
     def __invert__(self) -> Region:
         return self._inner
 
-    def _prepare(self, reader: Reader) -> Where:
+    def _prepare(self, reader: Reader) -> Predicate:
         return boolean.complement(reader, prepare(self._inner, reader))
 
 
@@ -142,14 +142,14 @@ class _Shape(Region):
     def _constraint(self, header: Header) -> Constraint:
         raise NotImplementedError
 
-    def _prepare(self, reader: Reader) -> Where:
+    def _prepare(self, reader: Reader) -> Predicate:
         header = reader.header
         if self._dim != header.dim:
             raise ValueError(
                 f"where has a {type(self).__name__} of {self._dim} dimensions, "
                 f"and the index has {header.dim}"
             )
-        return Where((self._constraint(header),))
+        return Predicate((self._constraint(header),))
 
 
 def _vector(value: ArrayLike, name: str) -> NDArray[Any]:
@@ -242,12 +242,12 @@ class _IdFilter(Region):
 class IdIn(_IdFilter):
     """The items with these ids. An id that is not in the index matches nothing."""
 
-    def _prepare(self, reader: Reader) -> Where:
-        return Where((), IdSet(self._ids))
+    def _prepare(self, reader: Reader) -> Predicate:
+        return Predicate((), IdSet(self._ids))
 
 
 class IdNotIn(_IdFilter):
     """All items but those with these ids."""
 
-    def _prepare(self, reader: Reader) -> Where:
-        return Where((), None, IdSet(self._ids))
+    def _prepare(self, reader: Reader) -> Predicate:
+        return Predicate((), None, IdSet(self._ids))

@@ -10,7 +10,7 @@ from rtree_engine._api.metadata import Metadata
 from rtree_engine._storage.pool import Stats
 from rtree_engine._storage.reader import Reader
 from rtree_engine._storage.transactions.handle import Handle
-from rtree_engine._storage.transactions.hold import Keeper
+from rtree_engine._storage.transactions.hold import SessionHold
 from rtree_engine._validate.arguments import Seed
 from rtree_engine.feedback import CategoryModel, Posterior, TargetModel
 from rtree_engine.regions import Region
@@ -27,7 +27,7 @@ class Session(Operators):
 
     def __init__(self, handle: Handle) -> None:
         self._dim, self._path = handle.dim, handle.path
-        self._keeper = handle.keep()
+        self._hold = handle.keep()
 
     def __enter__(self) -> Self:
         return self
@@ -39,10 +39,10 @@ class Session(Operators):
         raise TypeError("a session cannot be copied or pickled: pass its index instead")
 
     def _reading(self) -> AbstractContextManager[Reader, None]:
-        return self._keeper.reading()
+        return self._hold.reading()
 
-    def _holding(self) -> Keeper:
-        return self._keeper
+    def _holding(self) -> SessionHold:
+        return self._hold
 
     @property
     def path(self) -> Path:
@@ -65,22 +65,22 @@ class Session(Operators):
 
     def close(self) -> None:
         """Release the snapshot and the kept pages. Closing twice is harmless."""
-        self._keeper.close()
+        self._hold.close()
 
     @property
     def closed(self) -> bool:
         """Whether this session, or its index, has been closed."""
-        return self._keeper.snapshot is None
+        return self._hold.snapshot is None
 
     @property
     def stats(self) -> Stats:
         """This session's own page traffic, which also counts towards the index's."""
-        return self._keeper.stats
+        return self._hold.stats
 
     @property
     def kept_pages(self) -> int:
         """How many of the pool's pages this session keeps."""
-        return self._keeper.kept_pages
+        return self._hold.kept_pages
 
     @property
     def metadata(self) -> Metadata:

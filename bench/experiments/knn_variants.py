@@ -46,12 +46,12 @@ def run(settings: Settings) -> Report:
         "be missed the most so far, it is timed again at length, and the table gives that time.",
     )
     best: dict[str, tuple[float, str]] = {}
-    usual = plan.get_thresholds()
+    usual = plan.get_tuning()
     try:
         for case in cases(settings, report):
             if "by ids" in case.label or ("by value" in case.label and " 1%" not in case.label):
                 continue
-            plan.set_thresholds(usual)
+            plan.set_tuning(usual)
             chosen = case.index.explain(case.inputs[0], **{"k": K, **case.options}).name
             for name, variant in VARIANTS.items():
                 most = best.get(name, (0, ""))[0]
@@ -63,7 +63,7 @@ def run(settings: Settings) -> Report:
                         worth = _worth(seconds_of(settings, case, rivals, 15))
                         best[name] = max(best.get(name, (0, "")), (worth, case.label))
     finally:
-        plan.set_thresholds(usual)
+        plan.set_tuning(usual)
     rows = [[name, label, worth] for name, (worth, label) in best.items()]
     report.table("Time without it, over time with it", ["Threshold", "Case", "Ratio"], rows)
     report.target("The least that a variant is worth", min(row[2] for row in rows), at_least=1.05)
@@ -84,6 +84,6 @@ class _Under:
 
     def __call__(self, query: Floats) -> object:
         if _Under.last is not self:
-            plan.set_thresholds(self._thresholds)
+            plan.set_tuning(self._thresholds)
             _Under.last = self
         return self._case.ask(query)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtree_engine._api.plan import Plan
-from rtree_engine._query.filters.predicate import Where
+from rtree_engine._query.filters.predicate import Predicate
 from rtree_engine._query.knn.batch import nearest_batch, nearest_on_threads
 from rtree_engine._query.knn.nearest import Nearest, plan_for
 from rtree_engine._query.knn.paging import PagedResults
@@ -19,7 +19,7 @@ from rtree_engine._query.metrics.metric import Metric
 from rtree_engine._query.plan import Choice
 from rtree_engine._simd.limits import is_ready
 from rtree_engine._storage.reader import Reader
-from rtree_engine._storage.transactions.hold import Hold, Keeper
+from rtree_engine._storage.transactions.hold import Hold, SessionHold
 from rtree_engine._support.cores import MAX_WORKERS, cores
 from rtree_engine._validate import arguments, metrics
 from rtree_engine.regions import Region, prepare
@@ -44,7 +44,7 @@ def _thread_count(workers: int) -> int:
 
 def _planned(
     reader: Reader,
-    where: Where,
+    where: Predicate,
     metric: Metric,
     points: NDArray[np.float32],
     k: int,
@@ -65,7 +65,7 @@ class DistanceOperators(ABC):
         """A reader of the state that the next operator is to see."""
 
     @abstractmethod
-    def _holding(self) -> Hold | Keeper:
+    def _holding(self) -> Hold | SessionHold:
         """The present state, which is held until this is dropped."""
 
     def knn(

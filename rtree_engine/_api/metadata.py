@@ -5,10 +5,10 @@ from contextlib import AbstractContextManager
 
 from rtree_engine._storage.format import records
 from rtree_engine._storage.reader import Reader
-from rtree_engine._storage.snapshot import Draft
+from rtree_engine._storage.snapshot import WriteSet
 
 Reading = Callable[[], AbstractContextManager[Reader, None]]
-Writing = Callable[[], AbstractContextManager[tuple[Draft, Reader], None]]
+Writing = Callable[[], AbstractContextManager[tuple[WriteSet, Reader], None]]
 
 MAX_KEY_BYTES = 400
 MAX_VALUE_BYTES = 1 << 30
@@ -76,14 +76,14 @@ class MutableMetadata(Metadata, MutableMapping[str, bytes]):
 
     def __setitem__(self, name: str, value: bytes) -> None:
         key, data = _record(name, value)
-        with self._writing() as (draft, _):
-            draft.header.metadata_records += draft.record(key) is None
-            draft.records[key] = data
+        with self._writing() as (write_set, _):
+            write_set.header.metadata_records += write_set.record(key) is None
+            write_set.records[key] = data
 
     def __delitem__(self, name: str) -> None:
         key = _key(name)
-        with self._writing() as (draft, _):
-            if len(key) - 1 > MAX_KEY_BYTES or draft.record(key) is None:
+        with self._writing() as (write_set, _):
+            if len(key) - 1 > MAX_KEY_BYTES or write_set.record(key) is None:
                 raise KeyError(name)
-            draft.header.metadata_records -= 1
-            draft.records[key] = None
+            write_set.header.metadata_records -= 1
+            write_set.records[key] = None

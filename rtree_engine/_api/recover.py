@@ -33,7 +33,9 @@ def recover(damaged: PathLike, new_path: PathLike, *, progress: Progress | None 
     if source.resolve() in target.resolve().parents:
         raise ValueError(f"{target} is inside the damaged index, which is best left as it is")
     with _data_file(source).open("rb") as file, new_index_folder(target) as folder:
-        byte_locks.share(file.fileno(), 0)  # as a guest who reads every commit: nothing is reused
+        byte_locks.share(
+            file.fileno(), 0
+        )  # as a read-only client who reads every commit: nothing is reused
         findings = survey(RawFile(file.fileno()))
         pages = findings.current_pages()
         settings = settings_of(findings, pages)

@@ -1,1 +1,1 @@
-"""The value tree: items' attributes, by id and by value, the index of names, and payloads."""
+"""The attribute index: items' attributes, by id and by value, the index of names, and payloads."""

@@ -19,7 +19,7 @@ _DECLARED = b"\xff"
 
 
 class Catalog:
-    """One committed state's, shared with the drafts over it until one of them changes it."""
+    """One committed state's, shared with the write sets over it until one of them changes it."""
 
     def __init__(self, tags: Mapping[str, int], declared: Iterable[str] = ()) -> None:
         self.tags = dict(sorted(tags.items(), key=lambda entry: entry[1]))

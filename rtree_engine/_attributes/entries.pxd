@@ -1,4 +1,4 @@
-# The strings of the value tree, as in docs/reference/file-format.md. Numbers are big-endian.
+# The strings of the attribute index, as in docs/reference/file-format.md. Numbers are big-endian.
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 

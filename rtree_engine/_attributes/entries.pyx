@@ -1,4 +1,4 @@
-"""Turning columns of values, and names, into the strings of the value tree."""
+"""Turning columns of values, and names, into the strings of the attribute index."""
 
 cimport cython
 from libc.string cimport memchr, memcpy

@@ -1,4 +1,4 @@
-"""The value tree of a bulk load: from columns, or copied from the index that is being compacted."""
+"""The attribute index of a bulk load: from columns, or copied by a compaction."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 

@@ -13,7 +13,7 @@ from rtree_engine._attributes.seek import strings_with
 from rtree_engine._attributes.strings import Strings
 from rtree_engine._storage.format import records
 from rtree_engine._storage.reader import Reader
-from rtree_engine._storage.snapshot import Draft
+from rtree_engine._storage.snapshot import WriteSet
 
 _FEW = 16
 
@@ -26,13 +26,13 @@ def name_strings(ids: NDArray[np.int64], encoded: Iterable[bytes], mark: int = 0
 
 
 def change_names(reader: Reader, ids: Sequence[int], encoded: Iterable[bytes], mark: int) -> None:
-    """List these items under their names in the reader's draft, or stop doing so."""
+    """List these items under their names in the reader's write set, or stop doing so."""
     if ids and reader.header.version > 1:
         apply_changes(reader, name_strings(np.array(ids, np.int64), encoded, mark))
 
 
 def upgrade(reader: Reader, version: int = 2) -> None:
-    """Make the reader's draft of at least this format. From 2 on, the tree lists every name."""
+    """Make the reader's write set of at least this format. From 2 on, the tree lists every name."""
     if reader.header.version == 1:
         strings = Strings()
         add_names(strings, *_scanned(reader))
@@ -95,8 +95,8 @@ def _listed(reader: Reader, hashed: int, most: int) -> list[int]:
 def _scanned(reader: Reader) -> tuple[NDArray[np.int64], NDArray[np.uint32]]:
     """Format 1 lists no names, so a state's are read once and kept, in the order of the hashes."""
     snapshot, catalog = reader.snapshot, catalog_of(reader)
-    # Drafts share their commit's catalog, and two of them may well reach one revision.
-    state = reader.header if isinstance(snapshot, Draft) else None
+    # Write sets share their commit's catalog, and two of them may well reach one revision.
+    state = reader.header if isinstance(snapshot, WriteSet) else None
     kept = catalog.scanned_names
     if kept is None or kept[0] is not state:
         keys = snapshot.keys(records.NAME)

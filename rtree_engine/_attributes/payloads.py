@@ -1,4 +1,4 @@
-"""Payloads: stored in the value tree by number, and indexed by nothing but their item's id.
+"""Payloads: stored in the attribute index by number, and indexed by nothing but their item's id.
 
 Each payload written takes the next number, so its parts go at the tree's right edge and fill their
 pages, in whatever order the ids come. A record names its item and has a checksum of its own, so
@@ -148,7 +148,7 @@ def forget_payloads(reader: Reader, ids: NDArray[np.int64]) -> None:
 
 
 def add_payloads(reader: Reader, ids: NDArray[np.int64], payloads: Sequence[bytes | None]) -> None:
-    """Give encoded payloads to items of the reader's draft that have none."""
+    """Give encoded payloads to items of the reader's write set that have none."""
     header, changes = reader.header, Strings()
     for item, encoded in zip(ids.tolist(), payloads, strict=True):
         if encoded is not None:

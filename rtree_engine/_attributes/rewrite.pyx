@@ -1,4 +1,4 @@
-"""Writing the value tree: loading it from sorted strings, and applying a batch of changes.
+"""Writing the attribute index: loading it from sorted strings, and applying a batch of changes.
 
 A change rewrites each page on its path. Neighbouring pages that change are packed anew together,
 and a thin run takes in its neighbour, which is all there is to splitting and merging.
@@ -15,10 +15,10 @@ from rtree_engine._attributes.strings cimport Span, Strings, compare
 from rtree_engine._storage.format.header cimport Header
 from rtree_engine._storage.format.page cimport (
     BODY_BYTES, MAX_HEIGHT, MAX_STRING, VALUES, Page, blank_page, damaged, page_key, prefix_offset,
-    seal, string_children, string_ends, string_offsets,
+    finalize, string_children, string_ends, string_offsets,
 )
 from rtree_engine._storage.reader cimport Reader
-from rtree_engine._storage.snapshot cimport Draft
+from rtree_engine._storage.snapshot cimport WriteSet
 
 #: The marks of changes.
 ADDED, REMOVED = 0, 1
@@ -122,7 +122,7 @@ cdef class Writer:
         cdef Strings above
         while strings.count() > (1 if level else 0):
             if level == MAX_HEIGHT:
-                damaged(self.header.value_root, "is the root of an impossibly tall value tree")
+                damaged(self.header.value_root, "is the root of an impossibly tall attribute index")
             above = Strings()
             self.pack(strings, level, b"", above)
             strings, level = above, level + 1
@@ -160,12 +160,12 @@ cdef class Loader(Writer):
 
     cdef uint32_t store(self, bytearray page) except 0:
         cdef uint32_t number = self.header.new_page()
-        self.put(page_key(number), seal(page, number, self.header.commit))
+        self.put(page_key(number), finalize(page, number, self.header.commit))
         return number
 
 
 def apply_changes(Reader reader not None, Strings changes not None):
-    """Change the tree in the reader's draft. What is added must be absent, and the rest present."""
+    """Change the write set's tree. What is added must be absent, and the rest present."""
     changes.sort()
     if changes.count():
         Rewriter(reader, changes).run()
@@ -174,17 +174,17 @@ def apply_changes(Reader reader not None, Strings changes not None):
 @cython.final
 cdef class Rewriter(Writer):
     cdef Reader reader
-    cdef Draft draft
+    cdef WriteSet write_set
     cdef Strings changes
 
     def __init__(self, Reader reader, Strings changes):
-        self.reader, self.draft, self.header = reader, reader.snapshot, reader.header
+        self.reader, self.write_set, self.header = reader, reader.snapshot, reader.header
         self.changes, self.spare = changes, []
 
     cdef uint32_t store(self, bytearray page) except 0:
         cdef uint32_t number = self.spare.pop() if self.spare else self.header.new_page()
-        self.draft.pages[number] = seal(page, number, self.header.commit + 1)
-        self.reader.drafting = True
+        self.write_set.pages[number] = finalize(page, number, self.header.commit + 1)
+        self.reader.uncommitted = True
         return number
 
     cdef int run(self) except -1:
@@ -196,9 +196,9 @@ cdef class Rewriter(Writer):
             self.merge(NULL, 0, 0, self.changes.count(), top)
         self.crown(top, level)
         for number in self.spare:
-            self.draft.pages[number] = None
+            self.write_set.pages[number] = None
             self.header.pages -= 1
-            self.reader.drafting = True
+            self.reader.uncommitted = True
         return 0
 
     cdef int open(self, uint32_t number, int level, int64_t strings, bytes low, size_t start,
@@ -267,7 +267,7 @@ cdef class Rewriter(Writer):
                 unpack(leaf, done, place, out)
                 done = place + present
             if present != (self.changes.span(change).mark != 0):
-                damaged(number, "does not agree with the rest of the value tree")
+                damaged(number, "does not agree with the rest of the attribute index")
             if not present:
                 out.add(text, length)
         if leaf:

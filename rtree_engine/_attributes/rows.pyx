@@ -119,7 +119,7 @@ def read_rows(Reader reader not None, const int64_t[::1] ids, tags):
 
 
 def loose_strings(bytes data not None):
-    """The strings of a page from anywhere, if it is a well-formed leaf of a value tree."""
+    """The strings of a page from anywhere, if it is a well-formed leaf of an attribute index."""
     cdef Strings found = Strings()
     cdef const Page* page = <const Page*><const char*>data
     if sound_strings(data) and not page.level:

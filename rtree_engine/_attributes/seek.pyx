@@ -1,4 +1,4 @@
-"""Reading the value tree: a counted B+-tree that holds a set of byte strings, in byte order.
+"""Reading the attribute index: a counted B+-tree that holds a set of byte strings, in byte order.
 
 Invariants:
 
@@ -25,7 +25,7 @@ cdef const Page* value_page(Reader reader, uint32_t number, int level,
     cdef const Page* page = reader.page(IDS_PIN, number, VALUES)
     cdef int64_t held = strings_before(page, page.count) if page.level else page.count
     if page.level != level:
-        damaged(number, "is at the wrong depth of the value tree")
+        damaged(number, "is at the wrong depth of the attribute index")
     if held != strings and (strings >= 0 or held > reader.header.pages * PAGE_BYTES):
         damaged(number, "does not hold as many strings as are counted for it")
     return page

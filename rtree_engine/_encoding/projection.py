@@ -31,7 +31,7 @@ def sample_rows(count: int, dim: int) -> NDArray[np.intp]:
     return np.sort(np.random.default_rng(0).choice(count, size, replace=False))
 
 
-class KeySpace:
+class Projection:
     """A mean and orthonormal axes, one fewer than a key has numbers."""
 
     def __init__(self, mean: NDArray[np.float64], axes: NDArray[np.float64]) -> None:

@@ -16,58 +16,59 @@ from rtree_engine._simd.kernels cimport SQUARED_DISTANCE, simd
 cnp.import_array()
 
 
-cdef Coder new_coder(space, int code_dim):
-    cdef Coder coder = Coder.__new__(Coder)
-    cdef cnp.ndarray mean = space.mean
-    coder.space, coder.dim, coder.code_dim = space, cnp.PyArray_DIM(mean, 0), code_dim
-    coder.mean = <const double*>cnp.PyArray_DATA(mean)
-    coder.mean_length = sqrt(simd.dot(coder.mean, coder.mean, coder.dim))
-    coder.offset = <double*>malloc(code_dim * (sizeof(double) + 2 * sizeof(float)))
-    if not coder.offset:
+cdef Quantizer new_quantizer(projection, int code_dim):
+    cdef Quantizer quantizer = Quantizer.__new__(Quantizer)
+    cdef cnp.ndarray mean = projection.mean
+    quantizer.projection = projection
+    quantizer.dim, quantizer.code_dim = cnp.PyArray_DIM(mean, 0), code_dim
+    quantizer.mean = <const double*>cnp.PyArray_DATA(mean)
+    quantizer.mean_length = sqrt(simd.dot(quantizer.mean, quantizer.mean, quantizer.dim))
+    quantizer.offset = <double*>malloc(code_dim * (sizeof(double) + 2 * sizeof(float)))
+    if not quantizer.offset:
         raise MemoryError
-    coder.unit = <float*>(coder.offset + code_dim)
-    return coder
+    quantizer.unit = <float*>(quantizer.offset + code_dim)
+    return quantizer
 
 
 @cython.final
 @cython.no_gc
-cdef class Coder:
+cdef class Quantizer:
     """Codes vectors and queries around one mean, on one thread."""
 
     def __dealloc__(self):
         free(self.offset)
 
-    cdef void encode(self, const float* vector, uint8_t* levels, Labels* labels,
+    cdef void encode(self, const float* vector, uint8_t* levels, Corrections* corrections,
                      int place) noexcept nogil:
         cdef double along = 0
-        labels.lengths[place] = self._measure(vector, &along)
-        labels.alongs[place] = along
+        corrections.lengths[place] = self._measure(vector, &along)
+        corrections.alongs[place] = along
         self._centre(1)
-        labels.radii[place] = self._direction()
-        labels.errors[place] = simd.encode_direction(
-            self.unit, self.code_dim, levels, &labels.scales[place]
+        corrections.radii[place] = self._direction()
+        corrections.errors[place] = simd.encode_direction(
+            self.unit, self.code_dim, levels, &corrections.scales[place]
         )
 
-    cdef double aim(self, const float* query, int score, int8_t* levels,
-                    CodeAim* aim) noexcept nogil:
+    cdef double set_query(self, const float* query, int score, int8_t* levels,
+                    CodeQuery* coded) noexcept nogil:
         """Returns the query's length, which is the unit of a product's score."""
         cdef double along = 0, length = self._measure(query, &along)
-        aim.score = score
+        coded.score = score
         if score == SQUARED_DISTANCE:
             self._centre(1)
-            self.aim_offset(levels, aim)
+            self.set_query_offset(levels, coded)
             return length
         # The part along the mean is multiplied exactly, so only the rest meets a code's error.
         self._centre(along / self.mean_length if along else 0)
-        aim.size = self._direction() / length if length else self._direction()
-        aim.along = along / length if length else 0
-        simd.aim_direction(self.unit, self.code_dim, levels, aim)
+        coded.size = self._direction() / length if length else self._direction()
+        coded.along = along / length if length else 0
+        simd.encode_query(self.unit, self.code_dim, levels, coded)
         return length
 
-    cdef void aim_offset(self, int8_t* levels, CodeAim* aim) noexcept nogil:
+    cdef void set_query_offset(self, int8_t* levels, CodeQuery* coded) noexcept nogil:
         """Aim along whatever has been put in `offset`."""
-        aim.size, aim.along = self._direction(), 0
-        simd.aim_direction(self.unit, self.code_dim, levels, aim)
+        coded.size, coded.along = self._direction(), 0
+        simd.encode_query(self.unit, self.code_dim, levels, coded)
 
     cdef double _measure(self, const float* vector, double* along) noexcept nogil:
         """Copy a vector to `offset`, and give its length and its component along the mean."""

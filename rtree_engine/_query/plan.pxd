@@ -18,9 +18,9 @@ cdef struct Filter:
 
 
 # Each is explained where it is set, in plan.pyx.
-cdef struct Thresholds:
+cdef struct Tuning:
     double tree_share, batch_tree_share
-    int64_t node_cost, fetch_cost, label_cost, trial_share, pruned_share
+    int64_t node_cost, fetch_cost, correction_cost, trial_share, pruned_share
     int64_t narrow_node_cost, candidate_cost, coordinate_cost, passed_cost, posting_cost
     int64_t probe_cost, postings_per_probe, selected_share, always_listed
     int64_t least_ordered_steps, ordered_share, first_children, futile_leaves, queued_dim
@@ -29,7 +29,7 @@ cdef struct Thresholds:
     bint likeliest_first, interleaved_scan, estimated_threshold, rough_candidates
 
 
-cdef Thresholds thresholds
+cdef Tuning tuning
 
 
 @cython.final

@@ -1,10 +1,8 @@
 """The planner: the one place where an access method is chosen, with every threshold that it uses.
 
-| Plan      | What it does                                                   | Where              |
-|-----------|----------------------------------------------------------------|--------------------|
-| tree      | A best-first search of the tree                                | best_first.pyx           |
-| code_scan | One pass over the codes of wide vectors, and then a rerank     | code_scan.pyx    |
-| prefilter | Lists the few items that a filter allows, and measures those   | prefilter.pyx          |
+tree       A best-first search of the tree: knn/best_first.pyx.
+code_scan  One pass over the codes of wide vectors, and then a rerank: knn/code_scan.pyx.
+prefilter  Lists the few items that a filter allows, and measures each: knn/prefilter.pyx.
 
 A choice depends on the query and the snapshot alone, never on the clock, the pool or earlier
 queries. So the same query always touches the same pages. No answer depends on the choice.
@@ -19,47 +17,47 @@ from rtree_engine._storage.format.page cimport STRIP_DIM
 NAMES = ("tree", "code_scan", "prefilter")
 
 # The tree or the codes? Costs are in bytes of a scan that take as long.
-thresholds.node_cost = 5000       # a page that is met out of order, and bounded in floats
-thresholds.fetch_cost = 1500      # of finding a vector, beside reading its upper halves
-thresholds.label_cost = 24        # of bounding one slot, beside its code
-thresholds.tree_share = 1         # the tree is tried if it is expected to cost less than a scan,
-thresholds.batch_tree_share = 0.5  # or half of one in a batch, whose queries share each code
-thresholds.trial_share = 8        # having spent 1/8 of a scan, it must have ruled out
-thresholds.pruned_share = 4       # 1/4 of the items, or it would hardly finish within a whole one
+tuning.node_cost = 5000       # a page that is met out of order, and bounded in floats
+tuning.fetch_cost = 1500      # of finding a vector, beside reading its upper halves
+tuning.correction_cost = 24        # of bounding one slot, beside its code
+tuning.tree_share = 1         # the tree is tried if it is expected to cost less than a scan,
+tuning.batch_tree_share = 0.5  # or half of one in a batch, whose queries share each code
+tuning.trial_share = 8        # having spent 1/8 of a scan, it must have ruled out
+tuning.pruned_share = 4       # 1/4 of the items, or it would hardly finish within a whole one
 
 # List a filter's items, or search for them?
-thresholds.candidate_cost = 800   # of reaching a listed item's vector,
-thresholds.coordinate_cost = 9    # and of each coordinate, as memory gives scattered bytes slowly
-thresholds.narrow_node_cost = 8000  # a leaf of narrow vectors, which are measured where they lie
-thresholds.passed_cost = 1000     # of an item that a search meets, and the filter then fails
-thresholds.probe_cost = 35_000    # of looking up attributes, for each such item
-thresholds.posting_cost = 450     # or else, for each match, of gathering them all into a set
-thresholds.selected_share = 32    # looking an item up costs as much as passing 32 in their leaves
-thresholds.always_listed = 16     # so few are quick to list, however small the index
-thresholds.postings_per_probe = 48    # can be listed into a set while one item's value is looked up
+tuning.candidate_cost = 800   # of reaching a listed item's vector,
+tuning.coordinate_cost = 9    # and of each coordinate, as memory gives scattered bytes slowly
+tuning.narrow_node_cost = 8000  # a leaf of narrow vectors, which are measured where they lie
+tuning.passed_cost = 1000     # of an item that a search meets, and the filter then fails
+tuning.probe_cost = 35_000    # of looking up attributes, for each such item
+tuning.posting_cost = 450     # or else, for each match, of gathering them all into a set
+tuning.selected_share = 32    # looking an item up costs as much as passing 32 in their leaves
+tuning.always_listed = 16     # so few are quick to list, however small the index
+tuning.postings_per_probe = 48    # can be listed into a set while one item's value is looked up
 
 # Within the tree.
-thresholds.least_ordered_steps = 256  # a search that goes on longer sweeps the rest, unordered,
-thresholds.ordered_share = 32     # or after 1/32 of the pages, as a large tree is slower to settle
-thresholds.first_children = 8     # queued until there is a radius: as many as meet at a 3-D corner
-thresholds.likeliest_first = True  # of the first leaf's items, so that the radius starts short
-thresholds.futile_leaves = 16     # keys that fail so many leaves running are tried on one in 16
-thresholds.queued_dim = 256       # a shorter vector costs less to compare than to queue
+tuning.least_ordered_steps = 256  # a search that goes on longer sweeps the rest, unordered,
+tuning.ordered_share = 32     # or after 1/32 of the pages, as a large tree is slower to settle
+tuning.first_children = 8     # queued until there is a radius: as many as meet at a 3-D corner
+tuning.likeliest_first = True  # of the first leaf's items, so that the radius starts short
+tuning.futile_leaves = 16     # keys that fail so many leaves running are tried on one in 16
+tuning.queued_dim = 256       # a shorter vector costs less to compare than to queue
 
 # Within a scan of the codes.
-thresholds.estimated_threshold = True  # prune by estimates, and read vectors only at the end
-thresholds.interleaved_scan = True  # memory gives a lone query more from four streams than from one
-thresholds.prefetched_strips = 1 << 18  # 4 MB of codes stay in a cache from query to query
-thresholds.scattered_queries = 32  # so many gain by taking the groups out of order
-thresholds.coded_block = 3        # undecided items: a block's codes are as long as two vectors
+tuning.estimated_threshold = True  # prune by estimates, and read vectors only at the end
+tuning.interleaved_scan = True  # memory gives a lone query more from four streams than from one
+tuning.prefetched_strips = 1 << 18  # 4 MB of codes stay in a cache from query to query
+tuning.scattered_queries = 32  # so many gain by taking the groups out of order
+tuning.coded_block = 3        # undecided items: a block's codes are as long as two vectors
 
 # Within a prefilter.
-thresholds.rough_candidates = True  # measure upper halves first, and read only the likeliest whole
+tuning.rough_candidates = True  # measure upper halves first, and read only the likeliest whole
 
 # Batches and threads.
-thresholds.ordered_batch = 32     # so many queries meet on pages, if sorted by where they fall
-thresholds.rows_per_scan = 16     # a thread with fewer would mostly fetch, not multiply
-thresholds.pages_per_thread = 2048  # of codes: they take several times as long as starting a thread
+tuning.ordered_batch = 32     # so many queries meet on pages, if sorted by where they fall
+tuning.rows_per_scan = 16     # a thread with fewer would mostly fetch, not multiply
+tuning.pages_per_thread = 2048  # of codes: they take several times as long as starting a thread
 
 cdef enum:
     FORCED, FEW_MATCHES, NARROW, NO_CODES, UNCODED_METRIC, SHAPED, UNMEASURED, NEARBY, PRUNES, WEAK
@@ -78,14 +76,14 @@ REASONS = {
 }
 
 
-def get_thresholds():
-    return thresholds
+def get_tuning():
+    return tuning
 
 
-def set_thresholds(Thresholds values):
+def set_tuning(Tuning values):
     """For tests, and for measuring what each variant is worth."""
-    global thresholds
-    thresholds = values
+    global tuning
+    tuning = values
 
 
 @cython.final
@@ -115,15 +113,15 @@ cdef class Choice:
         """How many threads should share a lone query's scan."""
         if self.method != CODE_SCAN and not self.on_trial:
             return 1
-        return max(1, min(workers, reader.header.code_pages // thresholds.pages_per_thread))
+        return max(1, min(workers, reader.header.code_pages // tuning.pages_per_thread))
 
     @property
     def orders_batch(self):
-        return self.method == TREE and self.queries >= thresholds.ordered_batch
+        return self.method == TREE and self.queries >= tuning.ordered_batch
 
     @property
     def least_rows_per_thread(self):
-        return thresholds.rows_per_scan if self.method == CODE_SCAN else 1
+        return tuning.rows_per_scan if self.method == CODE_SCAN else 1
 
 
 cdef Choice choose(Reader reader, Filter region, Metric metric, int64_t k, int point_count,
@@ -172,9 +170,9 @@ cdef bint listing_is_cheaper(Reader reader, Filter region, Choice choice, int me
     An id costs more than a posting the first time and less afterwards, as a region keeps what it
     has looked up. The choice may not depend on that, so both have the same price.
     """
-    cdef double each = thresholds.candidate_cost + thresholds.coordinate_cost * reader.layout.dim
+    cdef double each = tuning.candidate_cost + tuning.coordinate_cost * reader.layout.dim
     cdef double share, search
-    if region.most <= thresholds.always_listed:
+    if region.most <= tuning.always_listed:
         return True
     if reader.layout.wide and not choice.codes_apply:
         search = reader.header.items * each / 2    # it reads every vector, though in order
@@ -183,16 +181,16 @@ cdef bint listing_is_cheaper(Reader reader, Filter region, Choice choice, int me
         if not share > 0:    # a guess, from typical data, while there are no statistics
             share = 1 if reader.layout.wide else 0.025 * pow(met, 0.3)
         search = min(share, 1) * scan_cost(reader)
-    search += min(met, reader.header.items) * thresholds.passed_cost
+    search += min(met, reader.header.items) * tuning.passed_cost
     if not region.by_ids:
-        search += min(met * thresholds.probe_cost, region.most * thresholds.posting_cost)
+        search += min(met * tuning.probe_cost, region.most * tuning.posting_cost)
     return region.most * each <= search
 
 
 cdef void choose_tree_or_codes(Choice choice, Reader reader, Filter region, int metric,
                                double wanted, double radius) noexcept:
     cdef const float* measured = statistics_of(reader, metric)
-    cdef double share = thresholds.batch_tree_share if choice.queries > 1 else thresholds.tree_share
+    cdef double share = tuning.batch_tree_share if choice.queries > 1 else tuning.tree_share
     choice.budget = <int64_t>(scan_cost(reader) * share)
     choice.evidence = expected_cost(measured, wanted)
     if share <= 0:
@@ -229,16 +227,16 @@ cdef int64_t scan_cost(Reader reader) noexcept nogil:
     """Of reading every code; or every leaf, if the vectors are narrow."""
     cdef int64_t code_bytes = reader.layout.code_strips * STRIP_DIM // 2
     if reader.layout.wide:
-        return reader.header.slots * (code_bytes + thresholds.label_cost)
+        return reader.header.slots * (code_bytes + tuning.correction_cost)
     return tree_cost(reader, reader.header.items // reader.layout.leaf_capacity + 1, 0)
 
 
 cdef int64_t tree_cost(Reader reader, int64_t nodes, int64_t vectors) noexcept nogil:
     if not reader.layout.wide:
-        return nodes * thresholds.narrow_node_cost
+        return nodes * tuning.narrow_node_cost
     cdef int64_t dim = reader.layout.dim, making_the_key = 8 * dim * reader.layout.key_dim
-    cdef int64_t each_vector = 2 * dim + thresholds.fetch_cost
-    return making_the_key + nodes * thresholds.node_cost + vectors * each_vector
+    cdef int64_t each_vector = 2 * dim + tuning.fetch_cost
+    return making_the_key + nodes * tuning.node_cost + vectors * each_vector
 
 
 def trial(Reader reader not None):
@@ -255,11 +253,11 @@ cdef bint lists_to_select(Reader reader, Filter region, bint ranked) noexcept:
     """
     cdef int64_t limit = reader.header.items
     if ranked or region.shaped or region.by_ids:
-        limit //= thresholds.selected_share
-    return 0 <= region.most <= max(limit, thresholds.always_listed)
+        limit //= tuning.selected_share
+    return 0 <= region.most <= max(limit, tuning.always_listed)
 
 
 cdef bint looks_up_excluded(Reader reader, int64_t count) noexcept:
     """Whether so many excluded ids are quicker to look up than all the leaves are to read."""
     cdef int64_t limit = reader.header.items // (2 * reader.layout.leaf_capacity)
-    return count <= max(limit, thresholds.always_listed)
+    return count <= max(limit, tuning.always_listed)

@@ -17,7 +17,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 
 from rtree_engine._query.filters.geometric cimport INSIDE, OUTSIDE
-from rtree_engine._query.filters.predicate cimport Where
+from rtree_engine._query.filters.predicate cimport Predicate
 from rtree_engine._query.select cimport Branch, Run, Selection, branches_of, whole_tree
 from rtree_engine._simd.buffers cimport Buffer, IntSet, new_buffer
 from rtree_engine._storage.format.page cimport ENTRY_ROOM, Page, leaf_ids
@@ -30,13 +30,13 @@ cdef enum:
     FEW_LEAVES = 128      # are simply enumerated
 
 
-def sample_ranks(Reader reader not None, Where where not None, int64_t k, uint64_t seed,
+def sample_ranks(Reader reader not None, Predicate where not None, int64_t k, uint64_t seed,
                  bint spread):
     """Up to k matching ranks, from 1, ascending."""
     return Sampler(reader, where, k, seed, spread).ranks()
 
 
-def sample_ids(Reader reader not None, Where where not None, int64_t k, uint64_t seed,
+def sample_ids(Reader reader not None, Predicate where not None, int64_t k, uint64_t seed,
                bint spread):
     """Up to k matching ids, in random order."""
     cdef Sampler sampler = Sampler(reader, where, k, seed, spread)
@@ -57,7 +57,7 @@ cdef int ascending(const void* a, const void* b) noexcept nogil:
 @cython.final
 cdef class Sampler:
     cdef Reader reader
-    cdef Where where
+    cdef Predicate where
     cdef Selection selection
     cdef Buffer frontier, spare, ends, hits, chosen
     cdef IntSet seen
@@ -65,7 +65,7 @@ cdef class Sampler:
     cdef uint64_t state
     cdef bint spread
 
-    def __init__(self, Reader reader, Where where, int64_t k, uint64_t seed, bint spread):
+    def __init__(self, Reader reader, Predicate where, int64_t k, uint64_t seed, bint spread):
         self.reader, self.where, self.k, self.state, self.spread = reader, where, k, seed, spread
         self.state = self.random()
         self.selection = Selection(reader, where, False)
@@ -117,7 +117,7 @@ cdef class Sampler:
         return self.choose_from_runs()
 
     cdef inline bint is_open(self, const Branch* branch) noexcept nogil:
-        return branch.verdict != INSIDE or self.where.by_id
+        return branch.relation != INSIDE or self.where.by_id
 
     cdef int64_t nodes_worth_saving(self) noexcept nogil:
         """The frontier's nodes that would have to be opened next; 0 if there is little below."""
@@ -173,12 +173,12 @@ cdef class Sampler:
         return found >= self.k
 
     cdef bint matches(self, Branch branch, uint32_t rank) except -1 nogil:
-        cdef uint8_t[ENTRY_ROOM] verdicts
+        cdef uint8_t[ENTRY_ROOM] relations
         cdef const Page* page
         cdef int64_t item
         cdef int entry
         while self.is_open(&branch):
-            if branch.verdict == OUTSIDE or self.reader.is_barren(branch.subtree.page):
+            if branch.relation == OUTSIDE or self.reader.is_known_empty(branch.subtree.page):
                 return False
             self.reader.allow_interrupt(self.where.cost + 1)
             page = self.reader.node(NODE_PIN, branch.subtree)
@@ -186,12 +186,12 @@ cdef class Sampler:
                 entry = rank - branch.subtree.first
                 item = leaf_ids(page)[entry]
                 return self.where.admits(self.reader, item) and (
-                    branch.verdict == INSIDE
+                    branch.relation == INSIDE
                     or self.where.contains(self.reader, item, self.reader.vector(page, entry))
                 )
             entry = entry_at(page, rank - branch.subtree.first)
-            self.where.judge(self.reader, page, branch.verdict, verdicts)
-            branch = Branch(child_of(page, branch.subtree, entry), verdicts[entry])
+            self.where.classify(self.reader, page, branch.relation, relations)
+            branch = Branch(child_of(page, branch.subtree, entry), relations[entry])
         return True
 
     cdef int choose_positions(self, int64_t total) except -1 nogil:

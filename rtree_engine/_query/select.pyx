@@ -6,8 +6,8 @@ cimport cython
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
-from rtree_engine._query.filters.candidates cimport Shortlist, ascending_ranks, shortlist
-from rtree_engine._query.filters.geometric cimport INSIDE, OUTSIDE, UNDECIDED, Candidate, Constraint
+from rtree_engine._query.filters.candidates cimport Candidates, ascending_ranks, list_candidates
+from rtree_engine._query.filters.geometric cimport INSIDE, OUTSIDE, MAYBE, Candidate, Constraint
 from rtree_engine._query.plan cimport lists_to_select, looks_up_excluded
 from rtree_engine._query.session_cache cimport follow_region
 from rtree_engine._simd.buffers cimport new_buffer
@@ -15,33 +15,33 @@ from rtree_engine._storage.format.page cimport ENTRY_ROOM, leaf_ids
 from rtree_engine._storage.reader cimport NODE_PIN, child_of
 
 
-cdef Selection collected(Reader reader, Where where, bint with_ids):
+cdef Selection collected(Reader reader, Predicate where, bint with_ids):
     cdef Selection selection = Selection(reader, where, with_ids)
     with nogil:
         selection.collect_all()
     return selection
 
 
-cdef Shortlist listed_matches(Reader reader, Where where, bint ranked):
+cdef Candidates listed_matches(Reader reader, Predicate where, bint ranked):
     """The matches by way of a filter's own list; None if the tree finds them sooner."""
     if not lists_to_select(reader, where.describe(reader), ranked):
         return None
-    cdef Shortlist found = shortlist(reader, where)
+    cdef Candidates found = list_candidates(reader, where)
     found.keep_matches(reader)
     return found
 
 
-def count(Reader reader not None, Where where not None):
+def count(Reader reader not None, Predicate where not None):
     cdef Constraint source = where.source(reader)
     if source is not None and where.lists_exactly() and not source.repeats:
         return source.most(reader)
-    cdef Shortlist found = listed_matches(reader, where, False)
+    cdef Candidates found = listed_matches(reader, where, False)
     if found is not None:
         return found.count
     return collected(reader, where, False).total
 
 
-def select_ranks(Reader reader not None, Where where not None):
+def select_ranks(Reader reader not None, Predicate where not None):
     cdef Selection selection = collected(reader, where, False)
     ranks = np.empty(selection.total, np.int64)
     cdef int64_t[::1] out = ranks
@@ -54,8 +54,8 @@ def select_ranks(Reader reader not None, Where where not None):
     return ranks
 
 
-def select_ids(Reader reader not None, Where where not None):
-    cdef Shortlist found = listed_matches(reader, where, False)
+def select_ids(Reader reader not None, Predicate where not None):
+    cdef Candidates found = listed_matches(reader, where, False)
     if found is not None:
         return found.ids()
     cdef Selection selection = collected(reader, where, True)
@@ -67,25 +67,25 @@ def select_ids(Reader reader not None, Where where not None):
     return ids
 
 
-cdef object excluded_ranks(Reader reader, Where where):
+cdef object excluded_ranks(Reader reader, Predicate where):
     cdef Buffer items = where.excluded.resolve(reader).items
     return ascending_ranks(<const Candidate*>items.data, items.size)
 
 
-cdef Branch whole_tree(Reader reader, Where where) noexcept nogil:
-    return Branch(reader.root(), UNDECIDED if where.test_count else INSIDE)
+cdef Branch whole_tree(Reader reader, Predicate where) noexcept nogil:
+    return Branch(reader.root(), MAYBE if where.test_count else INSIDE)
 
 
-cdef int branches_of(Reader reader, Where where, Branch branch, Branch* out) except -1 nogil:
+cdef int branches_of(Reader reader, Predicate where, Branch branch, Branch* out) except -1 nogil:
     """Copy out the children that the region does not exclude; returns how many."""
     cdef const Page* page = reader.node(NODE_PIN, branch.subtree)
-    cdef uint8_t[ENTRY_ROOM] verdicts
+    cdef uint8_t[ENTRY_ROOM] relations
     cdef int entry, found = 0
     reader.allow_interrupt(where.cost + 1)
-    where.judge(reader, page, branch.verdict, verdicts)
+    where.classify(reader, page, branch.relation, relations)
     for entry in range(page.count):
-        if verdicts[entry] != OUTSIDE:
-            out[found] = Branch(child_of(page, branch.subtree, entry), verdicts[entry])
+        if relations[entry] != OUTSIDE:
+            out[found] = Branch(child_of(page, branch.subtree, entry), relations[entry])
             found += 1
     return found
 
@@ -94,13 +94,13 @@ cdef int branches_of(Reader reader, Where where, Branch branch, Branch* out) exc
 cdef class Selection:
     """Gathers matches in rank order: as `runs`, and as `ids` too if those are wanted."""
 
-    def __init__(self, Reader reader not None, Where where not None, bint with_ids):
+    def __init__(self, Reader reader not None, Predicate where not None, bint with_ids):
         self.reader, self.where = reader, where
         self.runs = new_buffer(sizeof(Run))
         self.ids = new_buffer(sizeof(int64_t)) if with_ids else None
         follow_region(reader, where)
         self.listed = self.holes = None
-        cdef Shortlist few = None if with_ids else listed_matches(reader, where, True)
+        cdef Candidates few = None if with_ids else listed_matches(reader, where, True)
         if few is not None:
             self.listed = few.ranks(reader)
         elif where.excluded is not None and where.included is None and not where.filter_count:
@@ -117,13 +117,13 @@ cdef class Selection:
     cdef int collect(self, Branch branch) except -1 nogil:
         cdef Branch[ENTRY_ROOM] children
         cdef int child
-        if branch.verdict == INSIDE and self.ids is None:
+        if branch.relation == INSIDE and self.ids is None:
             if not self.where.by_id or self.holes_are_few:
                 return self._add_range(branch.subtree.first, branch.subtree.items)
         if branch.subtree.level:
             for child in range(branches_of(self.reader, self.where, branch, children)):
                 self.collect(children[child])
-        elif not self.reader.is_barren(branch.subtree.page):
+        elif not self.reader.is_known_empty(branch.subtree.page):
             self._collect_leaf(self.reader.node(NODE_PIN, branch.subtree), branch)
         return 0
 
@@ -131,7 +131,7 @@ cdef class Selection:
         cdef uint8_t[ENTRY_ROOM] members
         cdef int entry
         self.reader.allow_interrupt(self.where.cost + 1)
-        self.where.find_members(self.reader, leaf, branch.subtree.page, branch.verdict, members)
+        self.where.find_members(self.reader, leaf, branch.subtree.page, branch.relation, members)
         for entry in range(leaf.count):
             if members[entry]:
                 self._add_run(branch.subtree.first + entry, 1)

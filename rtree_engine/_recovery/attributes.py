@@ -49,7 +49,7 @@ class Attributes:
         return bool(header.value_root and header.slots)
 
     def _holes(self, pages: Table, header: Header | None) -> Iterator[_Ends]:
-        """The strings on either side of each part of the value tree that cannot be reached."""
+        """The strings on either side of each part of the attribute index that cannot be reached."""
         unvisited = dict(zip(pages["key"].tolist(), pages["offset"].tolist(), strict=True))
         waiting, before, in_hole = [header.value_root if header else 0], _BEFORE_ALL, False
         while waiting:

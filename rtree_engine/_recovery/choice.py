@@ -1,7 +1,7 @@
 """Choosing one version of each item, and knowing which are lost and which are in doubt.
 
 Where all pages are sound and still disagree, the index was *torn*: release 1.0.0 could lay a commit
-over a killed writer's, on which it had not been drafted. Some items are then twice in the leaves,
+over a killed writer's, which it had not seen. Some items are then twice in the leaves,
 some not at all, and only then are replaced pages searched for them.
 """
 
@@ -34,8 +34,8 @@ def choose(findings: Findings, pages: Table, settings: Settings, id_map: IdMap) 
         and (id_map.leaves_of(entries["id"]) == entries["leaf"]).all()
     )
     entries = _still_there(entries, id_map)
-    labelled = source.in_labels(pages, np.sort(entries["id"][entries["whole"]]))
-    entries = np.concatenate([entries, _still_there(labelled, id_map)])
+    in_slots = source.in_corrections(pages, np.sort(entries["id"][entries["whole"]]))
+    entries = np.concatenate([entries, _still_there(in_slots, id_map)])
 
     known = id_map.ids
     if not id_map.is_exact:
@@ -47,7 +47,7 @@ def choose(findings: Findings, pages: Table, settings: Settings, id_map: IdMap) 
         entries = np.concatenate([entries, _in_any_leaf(findings, source, known, entries)])
     chosen, doubtful = _best(entries, id_map, is_torn)
     parts = [(source, source.in_reading_order(chosen))]
-    if is_torn and settings.space is not None:
+    if is_torn and settings.projection is not None:
         # The killed writer may have reused their slots. Their keys tell which old pages fit.
         source = Entries(findings, findings.previous_pages(), settings)
         chosen = _best(_in_any_leaf(findings, source, known, chosen), id_map, is_torn)[0]

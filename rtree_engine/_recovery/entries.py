@@ -1,4 +1,4 @@
-"""Every sighting of an item on a sound page, in a leaf or on a slot's label, and its vector."""
+"""Every sighting of an item on a sound page, in a leaf or a correction page, and its vector."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,8 +15,8 @@ from rtree_engine._recovery.settings import Settings
 from rtree_engine._simd.limits import MAX_COORDINATE
 from rtree_engine._support.blocks import blocks
 
-#: `leaf` is 0 for a label. `place` is a wide item's slot, or a narrow one's place in the leaf at
-#: `offset`. `digest` tells versions apart. An entry is `whole` if its vector can be had.
+#: `leaf` is 0 in a correction page. `place` is a wide item's slot, or a narrow one's place in the
+#: leaf at `offset`. `digest` tells versions apart. An entry is `whole` if its vector can be had.
 ENTRY = np.dtype(
     [("id", "i8"), ("offset", "i8")]
     + [(name, "u4") for name in ("leaf", "place", "commit", "digest")]
@@ -40,10 +40,10 @@ class Entries:
                 found += self._entries(row, ids[kept], places[kept], keys[kept]).tobytes()
         return np.frombuffer(found, ENTRY)
 
-    def in_labels(self, pages: Table, apart_from: Table) -> Table:
+    def in_corrections(self, pages: Table, apart_from: Table) -> Table:
         found = bytearray()
-        for row, page in self._findings.read_pages(pages, raw_pages.LABELS):
-            ids, slots = raw_pages.labelled_slots(page, int(row["key"]))
+        for row, page in self._findings.read_pages(pages, raw_pages.CORRECTIONS):
+            ids, slots = raw_pages.used_slots(page, int(row["key"]))
             kept = ~places_in(apart_from, ids)[1]
             if kept.any() and self._settings.wide:
                 found += self._entries(row, ids[kept], slots[kept], None).tobytes()
@@ -63,9 +63,9 @@ class Entries:
             vectors = keys
         with np.errstate(all="ignore"):
             entries["whole"] = (np.abs(vectors) <= MAX_COORDINATE).all(axis=1)
-            if keys is not None and self._settings.space is not None:
+            if keys is not None and self._settings.projection is not None:
                 # A slot that has passed to another item no longer fits the key.
-                true_keys = self._settings.space.keys(vectors).astype(np.float64)
+                true_keys = self._settings.projection.keys(vectors).astype(np.float64)
                 allowed = 2 * KEY_ERROR * np.linalg.norm(true_keys, axis=1) + 1e-30
                 entries["whole"] &= np.linalg.norm(true_keys - keys, axis=1) <= allowed
         entries["leaf"] = 0 if keys is None else row["key"]

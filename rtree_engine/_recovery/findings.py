@@ -38,7 +38,7 @@ class Trust(IntEnum):
     REACHED = 3
 
 
-def sealed_checksum(file: RawFile, record: Record) -> int | None:
+def record_checksum(file: RawFile, record: Record) -> int | None:
     """The checksum of a record that is no page, if it holds."""
     key, offset, size = record
     if size < 4 or offset + size > file.size:
@@ -51,7 +51,7 @@ def sealed_checksum(file: RawFile, record: Record) -> int | None:
 
 
 def header_in(file: RawFile, record: Record | None) -> Header | None:
-    if record is None or sealed_checksum(file, record) is None:
+    if record is None or record_checksum(file, record) is None:
         return None
     try:
         return Header.decode(file.read(record.offset, record.size), _MOST_RECORDS)
@@ -98,7 +98,7 @@ class Findings:
                 return False
             _, commit, kind, level, _ = raw_pages.head(page)
             self._pages += _ROW.pack(number, offset, size, commit, trust, kind, level)
-        elif not key or (checksum := sealed_checksum(self.file, record)) is None:
+        elif not key or (checksum := record_checksum(self.file, record)) is None:
             return False
         elif key.startswith(records.NAME) and len(key) == 9:
             item = records.id_in(key[1:])
@@ -166,4 +166,4 @@ class Findings:
                 yield trust, record
 
     def value(self, record: Record) -> bytes:
-        return records.unseal(record.key, self.file.read(record.offset, record.size))
+        return records.verified(record.key, self.file.read(record.offset, record.size))

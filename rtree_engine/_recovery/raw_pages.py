@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 PAGE_SIZE = 4072
-NODE, IDS, VECTORS, FREE_SLOTS, CODES, LABELS, VALUES = range(1, 8)
+NODE, IDS, VECTORS, FREE_SLOTS, CODES, CORRECTIONS, VALUES = range(1, 8)
 
 #: Pages of these kinds are numbered from here on; all others from 1.
-FIRST_NUMBERS = {VECTORS: 0x8000_0000, CODES: 0xC000_0000, LABELS: 0xE000_0000}
+FIRST_NUMBERS = {VECTORS: 0x8000_0000, CODES: 0xC000_0000, CORRECTIONS: 0xE000_0000}
 PAGE_FLOATS = 1014
-PAGE_LABELS = 144
+PAGE_CORRECTIONS = 144
 
 _HEAD = struct.Struct("<II4xBBH")
 _BODY = _HEAD.size
@@ -103,9 +103,9 @@ def vector_floats(page: bytes) -> NDArray[np.float32]:
     return floats
 
 
-def labelled_slots(page: bytes, number: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The ids and slots of a label page's used slots."""
-    radii = np.frombuffer(page, "<f4", PAGE_LABELS, 32 + 8 * PAGE_LABELS)
-    ids = np.frombuffer(page, "<i8", PAGE_LABELS, 32 + 20 * PAGE_LABELS)
+def used_slots(page: bytes, number: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The ids and slots of a correction page's used slots."""
+    radii = np.frombuffer(page, "<f4", PAGE_CORRECTIONS, 32 + 8 * PAGE_CORRECTIONS)
+    ids = np.frombuffer(page, "<i8", PAGE_CORRECTIONS, 32 + 20 * PAGE_CORRECTIONS)
     used = np.flatnonzero(~np.isnan(radii))
-    return ids[used], used + (number - FIRST_NUMBERS[LABELS]) * PAGE_LABELS
+    return ids[used], used + (number - FIRST_NUMBERS[CORRECTIONS]) * PAGE_CORRECTIONS

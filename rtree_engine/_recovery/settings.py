@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from zlib import crc32
 
-from rtree_engine._encoding.projection import NARROW_LIMIT, KeySpace, key_width
+from rtree_engine._encoding.projection import NARROW_LIMIT, Projection, key_width
 from rtree_engine._recovery import raw_pages
 from rtree_engine._recovery.findings import Findings, Table
 from rtree_engine._recovery.survey import DIM_OF_BASIS
@@ -16,7 +16,7 @@ class Settings:
     dim: int
     key_dim: int
     node_capacity: int | None
-    space: KeySpace | None
+    projection: Projection | None
     """What wide vectors' keys were made with, if that is certain."""
 
     @property
@@ -29,12 +29,12 @@ def settings_of(findings: Findings, pages: Table) -> Settings | None:
     if not findings.headers:
         dim = DIM_OF_BASIS.get(basis.size) if basis else _narrow_dim(findings, pages)
         return None if dim is None else Settings(dim, key_width(dim), None, None)
-    header, space = findings.header() or findings.headers[0][1], None
+    header, projection = findings.header() or findings.headers[0][1], None
     if basis and header is findings.header():
         data = findings.value(basis)
         if crc32(data) == header.basis_checksum and len(data) == 8 * header.dim * header.key_dim:
-            space = KeySpace.from_bytes(data, header.dim)
-    return Settings(header.dim, header.key_dim, max(header.capacities), space)
+            projection = Projection.from_bytes(data, header.dim)
+    return Settings(header.dim, header.key_dim, max(header.capacities), projection)
 
 
 def _narrow_dim(findings: Findings, pages: Table) -> int | None:

@@ -16,17 +16,18 @@
 #include <stdint.h>
 
 /* A wide vector's code stands for its direction from the mean, rotated. Codes lie in blocks of 16
- * slots, and a page of labels says what else a bound needs for a group of nine blocks. */
-enum { BLOCK_LANES = 16, GROUP_SLOTS = 144, ABREAST = 4 };
+ * slots, and a page of correction terms says what else a bound needs for a group of nine blocks. */
+enum { BLOCK_LANES = 16, GROUP_SLOTS = 144, INTERLEAVED = 4 };
 
 typedef struct {
     float scales[GROUP_SLOTS];  /* (level - 7.5) * scale is a unit vector */
     float errors[GROUP_SLOTS];  /* at least its distance from the true direction */
-    float radii[GROUP_SLOTS];   /* the distance from the mean; NaN, which fails every test, if free */
+    /* the distance from the mean; NaN, which fails every test, if free */
+    float radii[GROUP_SLOTS];
     float alongs[GROUP_SLOTS];  /* the vector's component along the mean */
     float lengths[GROUP_SLOTS];
     int64_t ids[GROUP_SLOTS];
-} Labels;
+} Corrections;
 
 /* What a query scores items by, the least first. The last two take the query as a unit vector. */
 enum { SQUARED_DISTANCE, MINUS_COSINE, MINUS_PRODUCT };
@@ -39,13 +40,13 @@ typedef struct {
     float step, offset; /* of its 8-bit levels: their unit, and 7.5 times their sum */
     float error;        /* at least the distance between the direction and its levels */
     float doubt;        /* three standard errors of a cosine, for each unit of an item's error */
-} CodeAim;
+} CodeQuery;
 
 /* By place in a group. Both are NaN for most of the items that are ruled out. */
 typedef struct {
     float bounds[GROUP_SLOTS];  /* the score is no less than this, */
     float guesses[GROUP_SLOTS]; /* and very seldom more than this */
-} Survivors;
+} CodeBounds;
 
 /* A query under cosine or dot. Bounds allow for each item x being off by error * |x| + blur. */
 typedef struct {
@@ -106,7 +107,8 @@ typedef struct {
 
     void (*join_halves)(const uint16_t *upper, const uint16_t *lower, int count, float *out);
 
-    /* Between two rows in float64, added up in NumPy's pairwise order so that ties fall as in a scan. */
+    /* Between two rows in float64, added up in NumPy's pairwise order so that ties fall as in a
+     * scan. */
     double (*exact_distance)(const float *a, const float *b, const double *weights, int dim,
                              int l1);
 
@@ -165,7 +167,7 @@ typedef struct {
      * to levels 0 to 15, returning the error, and a query's to 8 bits. `unit` has room for twice
      * as many, and is left rotated. */
     float (*encode_direction)(float *unit, int count, uint8_t *levels, float *scale);
-    void (*aim_direction)(float *unit, int count, int8_t *levels, CodeAim *aim);
+    void (*encode_query)(float *unit, int count, int8_t *levels, CodeQuery *coded);
 
     /* The products of each query's levels with `count` strips, the first being number `place` of
      * its block's `block_strips`. A query's row of `dots` is GROUP_SLOTS long, and starts at that
@@ -175,24 +177,27 @@ typedef struct {
                       const int8_t *queries, int query_count, int32_t *dots,
                       const char *const *ahead);
 
-    /* The same for one query and ABREAST runs of strips, each with its own row of `dots`. */
-    void (*code_dots_abreast)(const uint8_t *const *runs, int count, int place, int block_strips,
+    /* The same for one query and INTERLEAVED runs of strips, each with its own row of `dots`. */
+    void (*code_dots_interleaved)(const uint8_t *const *runs, int count, int place,
+                                  int block_strips,
                               const int8_t *query, int32_t *dots);
 
-    /* Bounds the items of a group; or returns 0 if all their scores exceed `cutoff`. */
-    int (*code_survivors)(const int32_t *dots, const Labels *labels, const CodeAim *aim,
-                          float cutoff, Survivors *out);
+    /* Bounds the items of a group; or returns 0 if all their scores exceed `threshold`. */
+    int (*code_bounds)(const int32_t *dots, const Corrections *corrections, const CodeQuery *coded,
+                          float threshold, CodeBounds *out);
 
     /* Lists the places of a group's values that are at most `limit`, and returns how many. It may
      * write four more. */
     int (*places_up_to)(const float *values, float limit, uint8_t *places);
 
     /* Bounds on the cosines between the query's direction and those of the block at `first`. */
-    void (*code_cosines)(const int32_t *dots, const Labels *labels, const CodeAim *aim, int first,
+    void (*code_cosines)(const int32_t *dots, const Corrections *corrections,
+                         const CodeQuery *coded, int first,
                          float *least, float *most);
 
     /* The likeliest squared distances to a group's items. Those of free slots mean nothing. */
-    void (*code_estimates)(const int32_t *dots, const Labels *labels, const CodeAim *aim,
+    void (*code_estimates)(const int32_t *dots, const Corrections *corrections,
+                           const CodeQuery *coded,
                            float *squared);
 } Kernels;
 

@@ -6,12 +6,12 @@ from rtree_engine._simd.feedback cimport FeedbackKernels
 cdef extern from "kernels.h" nogil:
     enum:
         GROUP_SLOTS
-        ABREAST
+        INTERLEAVED
         SQUARED_DISTANCE
         MINUS_COSINE
         MINUS_PRODUCT
 
-    ctypedef struct Labels:
+    ctypedef struct Corrections:
         float scales[GROUP_SLOTS]
         float errors[GROUP_SLOTS]
         float radii[GROUP_SLOTS]
@@ -19,12 +19,12 @@ cdef extern from "kernels.h" nogil:
         float lengths[GROUP_SLOTS]
         int64_t ids[GROUP_SLOTS]
 
-    ctypedef struct CodeAim:
+    ctypedef struct CodeQuery:
         int score
         float size
         float along
 
-    ctypedef struct Survivors:
+    ctypedef struct CodeBounds:
         float bounds[GROUP_SLOTS]
         float guesses[GROUP_SLOTS]
 
@@ -80,17 +80,17 @@ cdef extern from "kernels.h" nogil:
                                int) noexcept nogil
         float (*cover)(float*, float*, const float*, const float*, int) noexcept nogil
         float (*encode_direction)(float*, int, uint8_t*, float*) noexcept nogil
-        void (*aim_direction)(float*, int, int8_t*, CodeAim*) noexcept nogil
+        void (*encode_query)(float*, int, int8_t*, CodeQuery*) noexcept nogil
         void (*code_dots)(const uint8_t*, int, int, int, const int8_t*, int, int32_t*,
                           const char**) noexcept nogil
-        void (*code_dots_abreast)(const uint8_t**, int, int, int, const int8_t*,
+        void (*code_dots_interleaved)(const uint8_t**, int, int, int, const int8_t*,
                                   int32_t*) noexcept nogil
-        int (*code_survivors)(const int32_t*, const Labels*, const CodeAim*, float,
-                              Survivors*) noexcept nogil
+        int (*code_bounds)(const int32_t*, const Corrections*, const CodeQuery*, float,
+                              CodeBounds*) noexcept nogil
         int (*places_up_to)(const float*, float, uint8_t*) noexcept nogil
-        void (*code_cosines)(const int32_t*, const Labels*, const CodeAim*, int, float*,
+        void (*code_cosines)(const int32_t*, const Corrections*, const CodeQuery*, int, float*,
                              float*) noexcept nogil
-        void (*code_estimates)(const int32_t*, const Labels*, const CodeAim*,
+        void (*code_estimates)(const int32_t*, const Corrections*, const CodeQuery*,
                                float*) noexcept nogil
 
 

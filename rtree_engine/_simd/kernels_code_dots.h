@@ -95,28 +95,29 @@ static TARGET void NAMED(code_dots)(const uint8_t *strips, int count, int place,
     }
 }
 
-static TARGET void NAMED(code_dots_abreast)(const uint8_t *const *runs, int count, int place,
+static TARGET void NAMED(code_dots_interleaved)(const uint8_t *const *runs, int count, int place,
                                             int block_strips, const int8_t *query, int32_t *dots)
 {
     enum { PARTS = BLOCK_LANES / LANES };
     for (ptrdiff_t at = 0; count--; at += 256) {
-        INTS sums[ABREAST][PARTS] = {0};
+        INTS sums[INTERLEAVED][PARTS] = {0};
 #pragma GCC unroll 4
         for (int line = 0; line < 4; line++) {
             int32_t fours[2];
             memcpy(fours, query + 32 * place + 8 * line, sizeof fours);
 #pragma GCC unroll 4
-            for (int run = 0; run < ABREAST; run++)
+            for (int run = 0; run < INTERLEAVED; run++)
                 for (int part = 0; part < PARTS; part++) {
                     const uint8_t *codes = runs[run] + at + 64 * line + 4 * LANES * part;
-                    INTS sum = ADD_PRODUCTS(sums[run][part], NIBBLES(codes, 0), (INTS){0} + fours[0]);
+                    INTS sum = ADD_PRODUCTS(sums[run][part], NIBBLES(codes, 0),
+                                            (INTS){0} + fours[0]);
                     sum = ADD_PRODUCTS(sum, NIBBLES(codes, 1), (INTS){0} + fours[1]);
                     KEEP_ORDER(sum);
                     sums[run][part] = sum;
                 }
         }
         const int32_t kept = place ? -1 : 0;
-        for (int run = 0; run < ABREAST; run++)
+        for (int run = 0; run < INTERLEAVED; run++)
             for (int part = 0; part < PARTS; part++) {
                 int32_t *total = dots + run * GROUP_SLOTS + part * LANES;
                 AT(total) = (VEC)(((INTS)AT(total) & kept) + WIDEN_SUM(sums[run][part]));

@@ -5,7 +5,8 @@ INLINE void NAMED(hadamard)(float *values, int count)
 {
     typedef float eight __attribute__((vector_size(32), aligned(4), may_alias));
 #define SWAPPED(x, bit) \
-    ((eight){x[0 ^ bit], x[1 ^ bit], x[2 ^ bit], x[3 ^ bit], x[4 ^ bit], x[5 ^ bit], x[6 ^ bit], x[7 ^ bit]})
+    ((eight){x[0 ^ bit], x[1 ^ bit], x[2 ^ bit], x[3 ^ bit], x[4 ^ bit], x[5 ^ bit], x[6 ^ bit], \
+     x[7 ^ bit]})
     for (float *place = values; place < values + count; place += 8) {
         eight x = *(eight *)place;
         x = SWAPPED(x, 1) + x * (eight){1, -1, 1, -1, 1, -1, 1, -1};
@@ -75,8 +76,8 @@ static TARGET float NAMED(encode_direction)(float *unit, int count, uint8_t *res
     return NAMED(safe_gap)(unit, rounded, count);
 }
 
-static TARGET void NAMED(aim_direction)(float *unit, int count, int8_t *restrict levels,
-                                        CodeAim *aim)
+static TARGET void NAMED(encode_query)(float *unit, int count, int8_t *restrict levels,
+                                        CodeQuery *coded)
 {
     float *rounded = unit + count;
     union { int32_t bits; float value; } peak = {0};
@@ -94,18 +95,18 @@ static TARGET void NAMED(aim_direction)(float *unit, int count, int8_t *restrict
         rounded[j] = level * step;
         sum += level;
     }
-    aim->step = step;
-    aim->offset = 7.5f * sum;
-    aim->error = NAMED(safe_gap)(unit, rounded, count) + 2e-5f;
-    aim->doubt = 3 / sqrtf(count);
+    coded->step = step;
+    coded->offset = 7.5f * sum;
+    coded->error = NAMED(safe_gap)(unit, rounded, count) + 2e-5f;
+    coded->doubt = 3 / sqrtf(count);
 }
 
 #include "kernels_code_dots.h"
 
 /* The cosine between the query's code and each item's. */
 #define CODE_COSINE(i) \
-    ((__builtin_convertvector((INTS)AT(dots + (i)), VEC) - aim->offset) * aim->step * \
-     AT(labels->scales + (i)))
+    ((__builtin_convertvector((INTS)AT(dots + (i)), VEC) - coded->offset) * coded->step * \
+     AT(corrections->scales + (i)))
 
 /* The greatest cosine with a direction that lies within `error` of one at `cosine`. */
 INLINE VEC NAMED(turned)(VEC cosine, VEC error)
@@ -118,61 +119,70 @@ INLINE VEC NAMED(turned)(VEC cosine, VEC error)
 /* An item's score is (base - weight * cosine) * scale, to within `slack`. */
 typedef struct { VEC base, slack, weight, scale; } NAMED(Terms);
 
-INLINE NAMED(Terms) NAMED(score_terms)(const Labels *labels, int i, const CodeAim *aim, int score)
+INLINE NAMED(Terms) NAMED(score_terms)(const Corrections *corrections, int i,
+                                       const CodeQuery *coded, int score)
 {
-    const VEC radius = AT(labels->radii + i), one = SPLAT(1.0f);
+    const VEC radius = AT(corrections->radii + i), one = SPLAT(1.0f);
     const VEC rounding = SPLAT(2e-6f), underflow = SPLAT(1e-36f);
     if (score == SQUARED_DISTANCE) {
-        const VEC base = FMA(radius, radius, SPLAT(aim->size * aim->size));
-        return (NAMED(Terms)){base, FMA(base, rounding, underflow), radius * (2 * aim->size), one};
+        const VEC base = FMA(radius, radius, SPLAT(coded->size * coded->size));
+        return (NAMED(Terms)){base, FMA(base, rounding,
+                                        underflow), radius * (2 * coded->size), one};
     }
-    const VEC length = AT(labels->lengths + i);
-    return (NAMED(Terms)){AT(labels->alongs + i) * -aim->along,
-                          FMA(length + radius, rounding, underflow), radius * aim->size,
+    const VEC length = AT(corrections->lengths + i);
+    return (NAMED(Terms)){AT(corrections->alongs + i) * -coded->along,
+                          FMA(length + radius, rounding, underflow), radius * coded->size,
                           score == MINUS_COSINE ? one / length : one};
 }
 
 #define LEAST_SCORE(terms, cosine) \
     ((VEC)FMA(-(terms).weight, cosine, (terms).base - (terms).slack) * (terms).scale)
 
-/* The lanes that pass when the errors are simply added up, which rules out most and needs no root. */
-INLINE int NAMED(may_be_within)(const int32_t *dots, const Labels *labels, int i, const CodeAim *aim,
-                                float cutoff, int score)
+/* The lanes that pass when the errors are simply added up, which rules out most and needs no root.
+ * */
+INLINE int NAMED(may_be_within)(const int32_t *dots, const Corrections *corrections, int i,
+                                const CodeQuery *coded,
+                                float threshold, int score)
 {
     if (score != SQUARED_DISTANCE) {
-        const NAMED(Terms) terms = NAMED(score_terms)(labels, i, aim, score);
-        const VEC most = CODE_COSINE(i) + (AT(labels->errors + i) + aim->error);
-        return AT_MOST(LEAST_SCORE(terms, most), SPLAT(cutoff));
+        const NAMED(Terms) terms = NAMED(score_terms)(corrections, i, coded, score);
+        const VEC most = CODE_COSINE(i) + (AT(corrections->errors + i) + coded->error);
+        return AT_MOST(LEAST_SCORE(terms, most), SPLAT(threshold));
     }
-    /* The same as radius * (radius - 2 size cosine) against cutoff - size^2, with all that depends
-     * on the query alone moved out of the loop. Every item of every scan passes through here. */
-    const float twice = 2 * aim->size, kept = 1 - 4e-6f;
-    const VEC radius = AT(labels->radii + i);
-    const VEC level = __builtin_convertvector((INTS)AT(dots + i), VEC) - aim->offset;
-    const VEC most = FMA(level * aim->step, AT(labels->scales + i), AT(labels->errors + i));
-    const VEC rest = FMA(most, SPLAT(-twice), FMA(radius, SPLAT(kept), SPLAT(-twice * aim->error)));
-    return AT_MOST(radius * rest, SPLAT(cutoff + 1e-36f - kept * aim->size * aim->size));
+    /* The same as radius * (radius - 2 size cosine) against threshold - size^2, with all that
+     * depends on the query alone moved out of the loop. Every item of every scan passes through
+     * here. */
+    const float twice = 2 * coded->size, kept = 1 - 4e-6f;
+    const VEC radius = AT(corrections->radii + i);
+    const VEC level = __builtin_convertvector((INTS)AT(dots + i), VEC) - coded->offset;
+    const VEC most = FMA(level * coded->step, AT(corrections->scales + i),
+                         AT(corrections->errors + i));
+    const VEC rest = FMA(most, SPLAT(-twice),
+                         FMA(radius, SPLAT(kept), SPLAT(-twice * coded->error)));
+    return AT_MOST(radius * rest, SPLAT(threshold + 1e-36f - kept * coded->size * coded->size));
 }
 
-INLINE int NAMED(survivors)(const int32_t *dots, const Labels *labels, const CodeAim *query,
-                            float cutoff, Survivors *out, int score)
+INLINE int NAMED(candidates)(const int32_t *dots, const Corrections *corrections,
+                             const CodeQuery *query,
+                            float threshold, CodeBounds *out, int score)
 {
-    const CodeAim own = *query, *aim = &own;
+    const CodeQuery own = *query, *coded = &own;
     uint64_t vectors = 0;
 #pragma GCC unroll 9
     for (int i = GROUP_SLOTS - LANES; i >= 0; i -= LANES)
-        vectors += vectors + (NAMED(may_be_within)(dots, labels, i, aim, cutoff, score) != 0);
+        vectors += vectors + (NAMED(may_be_within)(dots, corrections, i, coded, threshold,
+                                                   score) != 0);
     if (!vectors)
         return 0;
     for (int i = 0; i < GROUP_SLOTS; i += LANES)
         AT(out->bounds + i) = AT(out->guesses + i) = SPLAT(NAN);
     for (; vectors; vectors &= vectors - 1) {
         const int i = LANES * __builtin_ctzll(vectors);
-        const NAMED(Terms) terms = NAMED(score_terms)(labels, i, aim, score);
-        const VEC cosine = CODE_COSINE(i), error = AT(labels->errors + i);
-        AT(out->bounds + i) = LEAST_SCORE(terms, NAMED(turned)(cosine + aim->error, error));
+        const NAMED(Terms) terms = NAMED(score_terms)(corrections, i, coded, score);
+        const VEC cosine = CODE_COSINE(i), error = AT(corrections->errors + i);
+        AT(out->bounds + i) = LEAST_SCORE(terms, NAMED(turned)(cosine + coded->error, error));
         AT(out->guesses + i) =
-            (terms.base + terms.slack - terms.weight * (cosine - error * aim->doubt)) * terms.scale;
+            (terms.base + terms.slack - terms.weight * (cosine - error * coded->doubt)) * terms.scale;
     }
     return 1;
 }
@@ -203,34 +213,34 @@ static TARGET int NAMED(places_up_to)(const float *values, float limit, uint8_t 
     return count;
 }
 
-static TARGET int NAMED(code_survivors)(const int32_t *dots, const Labels *labels,
-                                        const CodeAim *aim, float cutoff, Survivors *out)
+static TARGET int NAMED(code_bounds)(const int32_t *dots, const Corrections *corrections,
+                                        const CodeQuery *coded, float threshold, CodeBounds *out)
 {
-    if (aim->score == SQUARED_DISTANCE)
-        return NAMED(survivors)(dots, labels, aim, cutoff, out, SQUARED_DISTANCE);
-    if (aim->score == MINUS_COSINE)
-        return NAMED(survivors)(dots, labels, aim, cutoff, out, MINUS_COSINE);
-    return NAMED(survivors)(dots, labels, aim, cutoff, out, MINUS_PRODUCT);
+    if (coded->score == SQUARED_DISTANCE)
+        return NAMED(candidates)(dots, corrections, coded, threshold, out, SQUARED_DISTANCE);
+    if (coded->score == MINUS_COSINE)
+        return NAMED(candidates)(dots, corrections, coded, threshold, out, MINUS_COSINE);
+    return NAMED(candidates)(dots, corrections, coded, threshold, out, MINUS_PRODUCT);
 }
 
-static TARGET void NAMED(code_cosines)(const int32_t *dots, const Labels *labels,
-                                       const CodeAim *aim, int first, float *least, float *most)
+static TARGET void NAMED(code_cosines)(const int32_t *dots, const Corrections *corrections,
+                                       const CodeQuery *coded, int first, float *least, float *most)
 {
     for (int i = 0; i < BLOCK_LANES; i += LANES) {
-        const VEC cosine = CODE_COSINE(first + i), error = AT(labels->errors + first + i);
-        AT(least + i) = -NAMED(turned)(aim->error - cosine, error);
-        AT(most + i) = NAMED(turned)(aim->error + cosine, error);
+        const VEC cosine = CODE_COSINE(first + i), error = AT(corrections->errors + first + i);
+        AT(least + i) = -NAMED(turned)(coded->error - cosine, error);
+        AT(most + i) = NAMED(turned)(coded->error + cosine, error);
     }
 }
 
-static TARGET void NAMED(code_estimates)(const int32_t *dots, const Labels *labels,
-                                         const CodeAim *aim, float *squared)
+static TARGET void NAMED(code_estimates)(const int32_t *dots, const Corrections *corrections,
+                                         const CodeQuery *coded, float *squared)
 {
     for (int i = 0; i < GROUP_SLOTS; i += LANES) {
-        const VEC radius = AT(labels->radii + i), error = AT(labels->errors + i);
+        const VEC radius = AT(corrections->radii + i), error = AT(corrections->errors + i);
         /* A code leans away from its vector, which shrinks its cosines by this much on average. */
         const VEC cosine = CODE_COSINE(i) * (1 + error * error * 0.5f);
-        const VEC value = radius * (radius - 2 * aim->size * cosine) + aim->size * aim->size;
+        const VEC value = radius * (radius - 2 * coded->size * cosine) + coded->size * coded->size;
         AT(squared + i) = MAX(value, ZERO);
     }
 }

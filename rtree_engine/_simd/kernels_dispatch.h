@@ -94,7 +94,7 @@ static int supported_kernels(const Kernels **out)
                 table_vnni = table_avx512;
                 table_vnni.name = "avx512vnni";
                 table_vnni.code_dots = code_dots_vnni;
-                table_vnni.code_dots_abreast = code_dots_abreast_vnni;
+                table_vnni.code_dots_interleaved = code_dots_interleaved_vnni;
                 out[count++] = &table_vnni;
             }
         }

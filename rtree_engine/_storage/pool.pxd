@@ -22,7 +22,7 @@ cdef struct Frame:
     char* data
     uint64_t first       # the commits in which the page reads like this
     uint64_t last
-    uint64_t keepers     # one bit for each session that keeps it
+    uint64_t sessions     # one bit for each session that keeps it
     uint32_t number      # 0 while the frame is free, or is being filled
     uint32_t next        # in its bucket's chain, or in the free list
     uint8_t referenced
@@ -85,7 +85,7 @@ cdef class Pool:
     cdef void give_back(self, uint32_t index) noexcept nogil
     cdef uint32_t publish(self, uint32_t index, uint32_t number, uint64_t commit,
                           uint32_t* pin) noexcept nogil
-    cdef void let_go(self, uint64_t keeper, const uint8_t* spared, uint32_t known) noexcept
+    cdef void let_go(self, uint64_t session_bit, const uint8_t* spared, uint32_t known) noexcept
     cdef void _supersede(self, uint32_t index) noexcept nogil
     cdef bint _evict(self, uint32_t index) noexcept nogil
     cdef void _free(self, uint32_t index) noexcept nogil

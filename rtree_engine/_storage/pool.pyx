@@ -80,7 +80,7 @@ guard_forks()
 
 
 cdef inline bint is_code(uint32_t number) noexcept nogil:
-    """Labels count as codes."""
+    """Correction terms count as codes."""
     return kind_by_number(number) >= CODES
 
 
@@ -146,7 +146,7 @@ cdef class Pool:
                 memcpy(self.table.frames[index].data, <const char*>data, PAGE_BYTES)
                 self.publish(index, number, commit, &unused_pin)
 
-    def new_keeper(self):
+    def new_session_bit(self):
         """A session's bit. Past 64 sessions bits are shared, which costs reads and no more."""
         cdef int bit, least = 0
         for bit in range(64):
@@ -155,14 +155,14 @@ cdef class Pool:
         self.sessions_per_bit[least] += 1
         return <uint64_t>1 << least
 
-    def drop_keeper(self, keeper):
-        self.sessions_per_bit[<int>keeper.bit_length() - 1] -= 1
-        self.let_go(keeper, NULL, 0)
+    def drop_session_bit(self, session_bit):
+        self.sessions_per_bit[<int>session_bit.bit_length() - 1] -= 1
+        self.let_go(session_bit, NULL, 0)
 
-    def kept_pages(self, uint64_t keeper):
+    def kept_pages(self, uint64_t session_bit):
         cdef uint32_t index, count = 0
         for index in range(1, self.used + 1):
-            if self.table.frames[index].number and self.table.frames[index].keepers & keeper:
+            if self.table.frames[index].number and self.table.frames[index].sessions & session_bit:
                 count += 1
         return count
 
@@ -228,7 +228,7 @@ cdef class Pool:
     cdef void _supersede(self, uint32_t index) noexcept nogil:
         cdef Frame* frame = self.table.frames + index
         frame.last = min(frame.last, self.newest)
-        if not frame.keepers:
+        if not frame.sessions:
             self._evict(index)
 
     cdef uint32_t take_frame(self, uint32_t number, int64_t* evictions) noexcept nogil:
@@ -261,7 +261,7 @@ cdef class Pool:
         else:
             frame.first = commit
             frame.last = UINT64_MAX if commit == self.newest else commit
-            frame.keepers = frame.referenced = 0
+            frame.sessions = frame.referenced = 0
             frame.next = bucket(&self.table, number)[0]
             self.code_frames += is_code(number)
             atomic_store(&frame.number, number)
@@ -270,15 +270,15 @@ cdef class Pool:
         unlock()
         return index
 
-    cdef void let_go(self, uint64_t keeper, const uint8_t* spared, uint32_t known) noexcept:
+    cdef void let_go(self, uint64_t session_bit, const uint8_t* spared, uint32_t known) noexcept:
         """End a session's hold on its frames, but for those of the first `known` it spares."""
         cdef uint32_t index
         cdef Frame* frame
         lock()
         for index in range(1, self.used + 1):
             frame = self.table.frames + index
-            if frame.keepers & keeper and not (index <= known and spared[index]):
-                atomic_and(&frame.keepers, ~keeper)
+            if frame.sessions & session_bit and not (index <= known and spared[index]):
+                atomic_and(&frame.sessions, ~session_bit)
                 frame.referenced = False
                 if frame.last < self.newest:
                     self._supersede(index)
@@ -326,7 +326,7 @@ cdef class Pool:
             if spares_codes and is_code(frame.number) and frame.last == UINT64_MAX:
                 self.kept_this_turn += 1
                 continue
-            if frame.keepers:
+            if frame.sessions:
                 self.kept_this_turn += 1
                 if not self.crowded and step < 3 * self.capacity:
                     continue

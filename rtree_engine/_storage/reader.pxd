@@ -35,7 +35,7 @@ cdef class SessionCache:
     cdef Pool pool
     cdef uint64_t bit
     cdef tuple constraints    # of the last region, and the leaves found wholly outside it
-    cdef IntSet barren
+    cdef IntSet known_empty
 
 
 cdef int check_signals() except -1 nogil
@@ -48,9 +48,9 @@ cdef class Reader:
     cdef Layout layout
     cdef Pool pool
     cdef Stats stats
-    cdef SessionCache keeper
-    cdef uint64_t commit, keeper_bit
-    cdef bint drafting, running
+    cdef SessionCache session_cache
+    cdef uint64_t commit, session_bit
+    cdef bint uncommitted, running
     cdef uint32_t cancelled        # set by another thread, to stop this one's operator
     cdef readonly int64_t reads, hits, exact_distances
     cdef size_t spent
@@ -63,7 +63,7 @@ cdef class Reader:
     cdef const Page* vector_page
     cdef uint32_t vector_number
     cdef ptrdiff_t to_next_page    # bytes from that vector page to the next, for prefetching
-    cdef IntSet barren
+    cdef IntSet known_empty
 
     cdef inline int allow_interrupt(self, size_t passes) except -1 nogil:
         """Book work worth about so many passes over a page, and now and then let Ctrl-C in."""
@@ -73,12 +73,12 @@ cdef class Reader:
         self.spent = 0
         return self.poll()
 
-    cdef inline void foresee(self, uint32_t number) noexcept nogil:
+    cdef inline void prefetch_frame(self, uint32_t number) noexcept nogil:
         """Start fetching the pool's entry for a page that may soon be asked for."""
         __builtin_prefetch(self.pool.table.frames + bucket(&self.pool.table, number)[0])
 
-    cdef inline bint is_barren(self, uint32_t number) noexcept nogil:
-        return self.barren is not None and self.barren.has(number)
+    cdef inline bint is_known_empty(self, uint32_t number) noexcept nogil:
+        return self.known_empty is not None and self.known_empty.has(number)
 
     cdef int poll(self) except -1 nogil
     cdef const Page* page(self, int pin, uint32_t number, int kind) except NULL nogil
@@ -92,7 +92,7 @@ cdef class Reader:
     cdef const float* slot_vector(self, uint32_t slot) except NULL nogil
     cdef const Page* _load(self, int pin, uint32_t number) except NULL nogil
     cdef int _fill(self, char* page, uint32_t number) except -1 nogil
-    cdef const Page* _drafted(self, int pin, uint32_t number) except? NULL
+    cdef const Page* _from_write_set(self, int pin, uint32_t number) except? NULL
     cdef char* _private_page(self, int pin) except NULL nogil
     cpdef close(self)
 
@@ -111,6 +111,6 @@ cdef inline void prefetch_tail(const char* page) noexcept nogil:
         __builtin_prefetch(page + PAGE_BYTES - 64 * line)
 
 
-cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, SessionCache keeper)
+cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, SessionCache session_cache)
 cdef Reading reading_of(Reader reader, release)
 cdef Subtree child_of(const Page* page, Subtree parent, int entry) noexcept nogil

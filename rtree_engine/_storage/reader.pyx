@@ -67,15 +67,15 @@ def uncounted(Snapshot snapshot not None, uint32_t pool_pages):
     return reading_of(start_reader(snapshot, Pool(pool_pages), Stats(), None), None)
 
 
-cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, SessionCache keeper):
+cdef Reader start_reader(Snapshot snapshot, Pool pool, Stats stats, SessionCache session_cache):
     cdef Reader reader = Reader.__new__(Reader)
     reader.snapshot, reader.header, reader.layout = (
         snapshot, snapshot.header, snapshot.header.layout
     )
-    reader.pool, reader.stats, reader.keeper = pool, stats, keeper
+    reader.pool, reader.stats, reader.session_cache = pool, stats, session_cache
     reader.commit = reader.header.commit
-    reader.keeper_bit = 0 if keeper is None else keeper.bit
-    reader.drafting = snapshot.has_drafted_pages()
+    reader.session_bit = 0 if session_cache is None else session_cache.bit
+    reader.uncommitted = snapshot.has_written_pages()
     reader.mapped, reader.scan_evictions = snapshot.mapped, pool.capacity // SCAN_SHARE + 1
     reader.joined = <float*>malloc(reader.layout.dim * sizeof(float))
     if not reader.joined:
@@ -104,9 +104,9 @@ cdef class Reader:
         self.pool.detach(&self.pins)
         self.stats.page_reads += self.reads
         self.stats.pool_hits += self.hits
-        if self.keeper is not None:
-            self.keeper.stats.page_reads += self.reads
-            self.keeper.stats.pool_hits += self.hits
+        if self.session_cache is not None:
+            self.session_cache.stats.page_reads += self.reads
+            self.session_cache.stats.pool_hits += self.hits
         self.snapshot, self.mapped = ENDED, None
 
     cdef int poll(self) except -1 nogil:
@@ -116,7 +116,7 @@ cdef class Reader:
         return check_signals()
 
     cdef const Page* page(self, int pin, uint32_t number, int kind) except NULL nogil:
-        cdef uint32_t index = 0 if self.drafting else self.pin_resident(pin, number)
+        cdef uint32_t index = 0 if self.uncommitted else self.pin_resident(pin, number)
         cdef const Page* page
         cdef Frame* frame
         # A scan's page is the first to leave again, unless it is used once more.
@@ -132,8 +132,8 @@ cdef class Reader:
             frame = self.pool.table.frames + index
             if not frame.referenced and not passing:
                 frame.referenced = True
-            if self.keeper_bit & ~frame.keepers:
-                atomic_or(&frame.keepers, self.keeper_bit)
+            if self.session_bit & ~frame.sessions:
+                atomic_or(&frame.sessions, self.session_bit)
         # A vector page's number vouches for its kind, which spares a cache miss on its head.
         if (kind != VECTORS or not index) and page.kind != kind:
             damaged(number, "is not of the kind that its parent expects")
@@ -153,9 +153,9 @@ cdef class Reader:
         cdef const Page* page
         cdef uint32_t index
         cdef int64_t unlimited = INT64_MAX
-        if self.drafting:
+        if self.uncommitted:
             with gil:
-                page = self._drafted(pin, number)
+                page = self._from_write_set(pin, number)
             if page:
                 return page
             index = self.pin_resident(pin, number)
@@ -195,8 +195,8 @@ cdef class Reader:
         self.reads += 1
         return True
 
-    cdef const Page* _drafted(self, int pin, uint32_t number) except? NULL:
-        cdef bytes data = self.snapshot.drafted_page(number)
+    cdef const Page* _from_write_set(self, int pin, uint32_t number) except? NULL:
+        cdef bytes data = self.snapshot.written_page(number)
         if data is None:
             return NULL
         self.pins.frames[pin] = 0

@@ -9,12 +9,12 @@ cdef class Snapshot:
     cdef MappedCommit mapped    # None where pages must come through `stored`
 
     cdef int require_live(self) except -1
-    cdef bint has_drafted_pages(self) noexcept
-    cdef bytes drafted_page(self, uint32_t number)
+    cdef bint has_written_pages(self) noexcept
+    cdef bytes written_page(self, uint32_t number)
     cdef bytes stored(self, bytes key)
     cpdef bytes record(self, bytes key)
 
 
-cdef class Draft(Snapshot):
+cdef class WriteSet(Snapshot):
     cdef readonly Snapshot base
     cdef readonly dict pages, records

@@ -1,4 +1,4 @@
-"""One state of an index: what every read goes through, whether committed or still a draft."""
+"""One state of an index: what every read goes through, whether committed or still a write set."""
 
 from array import array
 
@@ -8,15 +8,15 @@ from rtree_engine._storage.format.page cimport page_key
 
 
 cdef class Snapshot:
-    """The interface that committed states and drafts share."""
+    """The interface that committed states and write sets share."""
 
     cdef int require_live(self) except -1:
         return 0
 
-    cdef bint has_drafted_pages(self) noexcept:
+    cdef bint has_written_pages(self) noexcept:
         return False
 
-    cdef bytes drafted_page(self, uint32_t number):
+    cdef bytes written_page(self, uint32_t number):
         """A page that is newer than the commit, and so must stay out of the pool; else None."""
         return None
 
@@ -26,7 +26,7 @@ cdef class Snapshot:
 
     cpdef bytes record(self, bytes key):
         data = self.stored(key)
-        return None if data is None else records.unseal(key, data)
+        return None if data is None else records.verified(key, data)
 
     def keys(self, bytes prefix):
         """The sorted keys that begin with `prefix`."""
@@ -36,8 +36,8 @@ cdef class Snapshot:
         """Give up the read transaction now, rather than with the last reference."""
 
 
-cdef class Draft(Snapshot):
-    """Changes laid over another state. Dropping a draft undoes it, as nothing else was touched.
+cdef class WriteSet(Snapshot):
+    """Changes laid over another state. Dropping a write set undoes it, as nothing else was touched.
 
     `pages` and `records` map to the new bytes, or to None for what is deleted.
     """
@@ -51,11 +51,11 @@ cdef class Draft(Snapshot):
     cdef int require_live(self) except -1:
         return self.base.require_live()
 
-    cdef bint has_drafted_pages(self) noexcept:
-        return len(self.pages) > 0 or self.base.has_drafted_pages()
+    cdef bint has_written_pages(self) noexcept:
+        return len(self.pages) > 0 or self.base.has_written_pages()
 
-    cdef bytes drafted_page(self, uint32_t number):
-        return self.pages.get(number) or self.base.drafted_page(number)
+    cdef bytes written_page(self, uint32_t number):
+        return self.pages.get(number) or self.base.written_page(number)
 
     cdef bytes stored(self, bytes key):
         return self.base.stored(key)
@@ -76,8 +76,8 @@ cdef class Draft(Snapshot):
     def _page_changes(self):
         return [(page_key(number), self.pages[number]) for number in sorted(self.pages)]
 
-    def absorb(self, Draft inner not None):
-        """Take over a finished draft that was laid over this one."""
+    def absorb(self, WriteSet inner not None):
+        """Take over a finished write set that was laid over this one."""
         self.pages.update(inner.pages)
         self.records.update(inner.records)
         self.header = inner.header
@@ -94,6 +94,6 @@ cdef class Draft(Snapshot):
         if header.version >= change_log.FIRST_FORMAT:
             self.records.update(change_log.entries(header.commit, self.changed_pages()))
         return [
-            (key, None if value is None else records.seal(key, value))
+            (key, None if value is None else records.finalize(key, value))
             for key, value in sorted(self.records.items())
         ] + self._page_changes()

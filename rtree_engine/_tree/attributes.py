@@ -44,7 +44,7 @@ def updated(reader: Reader, ids: Ids, columns: Mapping[str, Column]) -> dict[str
 
 
 def _admit(reader: Reader, columns: Mapping[str, Column]) -> dict[int, Column]:
-    """Make room in the draft's catalog for these columns; returns them converted, by tag."""
+    """Make room in the write set's catalog for these columns; returns them converted, by tag."""
     old = catalog_of(reader)
     new, tagged = old.admit(columns, partial(is_used, reader))
     if new is not old:
@@ -101,7 +101,7 @@ def drop(reader: Reader, name: str) -> None:
 
 
 def assign(reader: Reader, ids: Ids, columns: Mapping[str, Column]) -> None:
-    """Set some attributes of distinct items, which are in the draft, and keep their others."""
+    """Set some attributes of distinct items, which are in the write set, and keep their others."""
     given = _admit(reader, columns)
     slots, old = read_rows(reader, ids, catalog_of(reader).tags.values())
     given = {tag: column.over(old[tag]) for tag, column in given.items()}
@@ -118,7 +118,7 @@ def assign(reader: Reader, ids: Ids, columns: Mapping[str, Column]) -> None:
 
 
 def forget(reader: Reader, ids: Ids) -> None:
-    """Remove all that the value tree has on the attributes of these items."""
+    """Remove all that the attribute index has on the attributes of these items."""
     tags = catalog_of(reader).tags.values()
     if not tags:
         return

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint32_t
 
-from rtree_engine._encoding.quantizer cimport Coder
+from rtree_engine._encoding.quantizer cimport Quantizer
 from rtree_engine._storage.format.header cimport Header
 from rtree_engine._storage.format.page cimport Page
 from rtree_engine._tree.editor cimport Editor
@@ -8,9 +8,9 @@ from rtree_engine._tree.editor cimport Editor
 
 cdef class CodeWriter:
     cdef Header header
-    cdef Coder coder
+    cdef Quantizer quantizer
     cdef bytearray levels
-    cdef int64_t code_pages, label_pages, covered
+    cdef int64_t code_pages, correction_pages, covered
 
     cdef int write(self, uint32_t slot, int64_t item, const float* vector) except -1
     cdef int release(self, uint32_t slot) except -1

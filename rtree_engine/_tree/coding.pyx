@@ -1,18 +1,21 @@
-"""Keeps each wide vector's code and labels beside its slot, in a write or in a bulk load.
+"""Keeps each wide vector's code and correction terms beside its slot, in a write or in a bulk load.
 
-T8. A used slot's labels name its item and describe its vector, its code is within the stated
-    error of that vector, and a free slot's radius is NaN.
+T8. A used slot's correction terms name its item and describe its vector, its code is within the
+    stated error of that vector, and a free slot's radius is NaN.
 """
 
 from libc.math cimport NAN
 from libc.stdint cimport uint8_t, uint64_t
 
-from rtree_engine._encoding.quantizer cimport new_coder
-from rtree_engine._simd.kernels cimport Labels
-from rtree_engine._storage.format.code_page cimport first_strip, labels_in, set_levels, strip_in
+from rtree_engine._encoding.quantizer cimport new_quantizer
+from rtree_engine._simd.kernels cimport Corrections
+from rtree_engine._storage.format.code_page cimport (
+    first_strip, corrections_in, set_levels, strip_in,
+)
 from rtree_engine._storage.format.page cimport (
-    BLOCK_SLOTS, CODES, LABELS, PAGE_LABELS, PAGE_STRIPS, STRIP_DIM, blank_page, code_page_number,
-    damaged, label_page_number, page_key, seal,
+    BLOCK_SLOTS, CODES, CORRECTIONS, PAGE_CORRECTIONS, PAGE_STRIPS, STRIP_DIM, blank_page,
+    code_page_number,
+    damaged, correction_page_number, page_key, finalize,
 )
 
 
@@ -22,21 +25,21 @@ cdef class CodeWriter:
     def __init__(self, Header header not None):
         self.header = header
         if header.layout.code_strips:
-            self.coder = new_coder(header.space, header.code_dim)
+            self.quantizer = new_quantizer(header.projection, header.code_dim)
             self.levels = bytearray(header.code_dim)
-            self.code_pages, self.label_pages = header.code_pages, header.label_pages
+            self.code_pages, self.correction_pages = header.code_pages, header.correction_pages
 
     cdef int write(self, uint32_t slot, int64_t item, const float* vector) except -1:
-        if self.coder is None:
+        if self.quantizer is None:
             return 0
         if slot >= self.covered:
             self._add_pages()
         cdef uint8_t* levels = self.levels
         cdef int strips = self.header.layout.code_strips
         cdef uint64_t strip, first = first_strip(slot, strips)
-        cdef Page* page = self._edit(label_page_number(slot // PAGE_LABELS), LABELS)
-        labels_in(page).ids[slot % PAGE_LABELS] = item
-        self.coder.encode(vector, levels, labels_in(page), slot % PAGE_LABELS)
+        cdef Page* page = self._edit(correction_page_number(slot // PAGE_CORRECTIONS), CORRECTIONS)
+        corrections_in(page).ids[slot % PAGE_CORRECTIONS] = item
+        self.quantizer.encode(vector, levels, corrections_in(page), slot % PAGE_CORRECTIONS)
         for strip in range(first, first + strips):
             if strip == first or strip % PAGE_STRIPS == 0:
                 page = self._edit(code_page_number(strip // PAGE_STRIPS), CODES)
@@ -44,26 +47,28 @@ cdef class CodeWriter:
         return 0
 
     cdef int release(self, uint32_t slot) except -1:
-        cdef uint32_t number = label_page_number(slot // PAGE_LABELS)
-        if self.coder is not None:
+        cdef uint32_t number = correction_page_number(slot // PAGE_CORRECTIONS)
+        if self.quantizer is not None:
             if slot >= self.header.slots:
                 damaged(number, "is asked for a vector slot that does not exist")
-            labels_in(self._edit(number, LABELS)).radii[slot % PAGE_LABELS] = NAN
+            corrections_in(self._edit(number, CORRECTIONS)).radii[slot % PAGE_CORRECTIONS] = NAN
         return 0
 
     cdef int _add_pages(self) except -1:
         """Make the pages that the header's count of slots now calls for."""
-        cdef Labels* labels
+        cdef Corrections* corrections
         cdef int place
         for _ in range(self.code_pages, self.header.code_pages):
             self._create(code_page_number(self.code_pages), CODES)
             self.code_pages += 1
             self.header.pages += 1
-        for _ in range(self.label_pages, self.header.label_pages):
-            labels = labels_in(self._create(label_page_number(self.label_pages), LABELS))
-            for place in range(PAGE_LABELS):
-                labels.radii[place] = NAN
-            self.label_pages += 1
+        for _ in range(self.correction_pages, self.header.correction_pages):
+            corrections = corrections_in(
+                self._create(correction_page_number(self.correction_pages), CORRECTIONS)
+            )
+            for place in range(PAGE_CORRECTIONS):
+                corrections.radii[place] = NAN
+            self.correction_pages += 1
             self.header.pages += 1
         self.covered = (<int64_t>self.header.slots + BLOCK_SLOTS - 1) // BLOCK_SLOTS * BLOCK_SLOTS
         return 0
@@ -106,7 +111,9 @@ cdef class CodePacker(CodeWriter):
             self.write(first + row, ids[row], &vectors[row, 0])
         cdef uint64_t strip = first_strip(self.header.slots, self.header.layout.code_strips)
         self._close(code_page_number(0), code_page_number(strip // PAGE_STRIPS))
-        self._close(label_page_number(0), label_page_number(self.header.slots // PAGE_LABELS))
+        self._close(
+            correction_page_number(0), correction_page_number(self.header.slots // PAGE_CORRECTIONS)
+        )
 
     def finish(self):
         self._close(0, 1 << 32)
@@ -114,7 +121,7 @@ cdef class CodePacker(CodeWriter):
     def _close(self, start, stop):
         for number in sorted(self.open_pages):
             if start <= number < stop:
-                page = seal(self.open_pages.pop(number), number, self.header.commit)
+                page = finalize(self.open_pages.pop(number), number, self.header.commit)
                 self.put(page_key(number), page)
 
     cdef Page* _create(self, uint32_t number, int kind) except NULL:

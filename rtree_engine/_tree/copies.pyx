@@ -15,7 +15,7 @@ from rtree_engine._tree.vector_heap cimport release_slot, store_vector
 
 
 def take_slots(Reader reader not None, const int64_t[::1] ids):
-    """A slot for each of these items, which are in the draft. For wide ones it only reads."""
+    """A slot for each of these items, which are in the write set. For wide ones it only reads."""
     slots = np.empty(ids.shape[0], np.uint32)
     cdef Editor editor = None if reader.layout.wide else Editor(reader)
     cdef uint32_t[::1] out = slots

@@ -4,14 +4,14 @@ from libc.stdint cimport uint32_t
 from rtree_engine._storage.format.header cimport Header
 from rtree_engine._storage.format.page cimport Layout, Page
 from rtree_engine._storage.reader cimport Reader
-from rtree_engine._storage.snapshot cimport Draft
+from rtree_engine._storage.snapshot cimport WriteSet
 from rtree_engine._tree.node cimport Node
 
 
 @cython.final
 cdef class Editor:
     cdef Reader reader
-    cdef Draft draft
+    cdef WriteSet write_set
     cdef Header header
     cdef Layout layout
     cdef dict nodes, edited

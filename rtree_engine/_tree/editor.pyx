@@ -1,4 +1,4 @@
-"""The pages that one write is changing, kept unpacked until it ends and then put in its draft."""
+"""The pages that one write is changing, kept unpacked until they go into its write set."""
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_FromStringAndSize
@@ -6,7 +6,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from posix.unistd cimport usleep
 
 from rtree_engine._storage.format.page cimport (
-    MAX_HEIGHT, NODE, PAGE_BYTES, blank_page, damaged, seal,
+    MAX_HEIGHT, NODE, PAGE_BYTES, blank_page, damaged, finalize,
 )
 from rtree_engine._storage.reader cimport NODE_PIN, PATH_PIN
 from rtree_engine._tree.node cimport decode_node, new_node
@@ -15,14 +15,14 @@ from rtree_engine._tree.node cimport decode_node, new_node
 @cython.final
 cdef class Editor:
     def __init__(self, Reader reader not None):
-        self.reader, self.draft = reader, reader.snapshot
+        self.reader, self.write_set = reader, reader.snapshot
         self.header, self.layout = reader.header, reader.layout
         self.nodes, self.edited = {}, {}
 
     cdef Node node(self, uint32_t number, int level):
         cdef Node node = self.nodes.get(number)
         if node is None:
-            if number in self.draft.pages and self.draft.pages[number] is None:
+            if number in self.write_set.pages and self.write_set.pages[number] is None:
                 damaged(number, "is pointed to twice")
             node = decode_node(&self.layout, self.reader.page(NODE_PIN, number, NODE), number)
             self.nodes[number] = node
@@ -79,7 +79,7 @@ cdef class Editor:
     cdef int drop(self, uint32_t number) except -1:
         self.nodes.pop(number, None)
         self.edited.pop(number, None)
-        self.draft.pages[number] = None
+        self.write_set.pages[number] = None
         self.header.pages -= 1
         return 0
 
@@ -99,14 +99,14 @@ cdef class Editor:
         for level in range(self.header.height):
             for node in list(self.nodes.values()):
                 if node.dirty and node.level == <int>level:
-                    self.draft.pages[node.number] = seal(node.encode(), node.number, commit)
+                    self.write_set.pages[node.number] = finalize(node.encode(), node.number, commit)
                     parent = self.parent_of(node)
                     if parent is not None:
                         parent.describe_child(parent.find(node.number), node)
                     self.allow_interrupt()
         for number, data in self.edited.items():
-            self.draft.pages[number] = seal(data, number, commit)
+            self.write_set.pages[number] = finalize(data, number, commit)
         self.nodes, self.edited = {}, {}
-        self.reader.drafting = self.draft.has_drafted_pages()
+        self.reader.uncommitted = self.write_set.has_written_pages()
         self.reader.vector_number = 0
         return 0

@@ -16,7 +16,7 @@ cdef double REINSERTED_SHARE = 0.3
 
 def insert_items(Reader reader not None, const float[:, ::1] vectors, const float[:, ::1] keys,
                  const int64_t[::1] ids, const uint8_t[::1] named):
-    """Add items whose ids are new to the draft that `reader` reads."""
+    """Add items whose ids are new to the write set that `reader` reads."""
     cdef Editor editor = Editor(reader)
     cdef CodeEditor codes = CodeEditor(editor)
     cdef Node source = new_node(&editor.layout, 0, 0)

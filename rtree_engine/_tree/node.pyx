@@ -9,7 +9,7 @@ T4. An entry's range is as long as its child has items, so the ranges tile 1..n.
 T5. A node names its parent, and the id map names each item's leaf, and nothing else.
 T6. Every stored page is reachable exactly once, and every vector slot is used or free.
 T7. Coordinates are finite, and a wide vector's key is that vector's.
-T8. Codes and labels describe the slots' vectors: see coding.pyx.
+T8. Codes and correction terms describe the slots' vectors: see coding.pyx.
 """
 
 cimport cython

@@ -1,4 +1,4 @@
-"""Whole writes on a draft: items together with their names, attributes, payloads and keys."""
+"""Whole writes: items together with their names, attributes, payloads and keys."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,11 +9,11 @@ from rtree_engine._attributes.column import Column
 from rtree_engine._attributes.names import change_names, find, require_unused, upgrade
 from rtree_engine._attributes.payloads import add_payloads, forget_payloads
 from rtree_engine._attributes.rewrite import ADDED, REMOVED
-from rtree_engine._encoding.projection import KeySpace, sample_rows
+from rtree_engine._encoding.projection import Projection, sample_rows
 from rtree_engine._storage.format import records
 from rtree_engine._storage.format.header import MAX_ITEMS
 from rtree_engine._storage.reader import Reader
-from rtree_engine._storage.snapshot import Draft
+from rtree_engine._storage.snapshot import WriteSet
 from rtree_engine._support.blocks import blocks
 from rtree_engine._tree import attributes, locate
 from rtree_engine._tree.delete import delete_items
@@ -63,25 +63,25 @@ def fresh_ids(reader: Reader, count: int) -> NDArray[np.int64]:
     return np.array(range(start, start + count), np.int64)
 
 
-def remove(draft: Draft, reader: Reader, ids: NDArray[np.int64]) -> int:
+def remove(write_set: WriteSet, reader: Reader, ids: NDArray[np.int64]) -> int:
     if reader.header.payloads:
         forget_payloads(reader, ids)
-    return _take_out(draft, reader, ids)
+    return _take_out(write_set, reader, ids)
 
 
-def _take_out(draft: Draft, reader: Reader, ids: NDArray[np.int64]) -> int:
+def _take_out(write_set: WriteSet, reader: Reader, ids: NDArray[np.int64]) -> int:
     """Remove all but the items' payloads, which need not move if the items are to come back."""
     attributes.forget(reader, ids)
     removed, named = delete_items(reader, ids)
-    draft.header.revision += removed > 0
+    write_set.header.revision += removed > 0
     keys = list(map(records.name_key, named))
-    change_names(reader, named, (draft.record(key) or b"" for key in keys), REMOVED)
-    draft.records.update(dict.fromkeys(keys))
+    change_names(reader, named, (write_set.record(key) or b"" for key in keys), REMOVED)
+    write_set.records.update(dict.fromkeys(keys))
     return removed
 
 
 def add(
-    draft: Draft,
+    write_set: WriteSet,
     reader: Reader,
     vectors: NDArray[np.float32],
     ids: NDArray[np.int64],
@@ -90,23 +90,23 @@ def add(
     payloads: Sequence[bytes | None] | None = None,
 ) -> None:
     """Add items whose ids are absent."""
-    header = draft.header
+    header = write_set.header
     if header.unique_names:
         require_unused(reader, names)
     total = header.items + len(ids)
     if total > MAX_ITEMS:
         raise ValueError(f"an index holds at most {MAX_ITEMS:,} items")
     if header.wide and max(header.fitted_on, header.items) < ENOUGH_TO_FIT <= total:
-        _refit(draft, reader, vectors)
+        _refit(write_set, reader, vectors)
     header.revision += len(ids) > 0
     keys = vectors
-    if header.space is not None:
-        parts = [header.space.keys(vectors[block]) for block in blocks(*vectors.shape)]
+    if header.projection is not None:
+        parts = [header.projection.keys(vectors[block]) for block in blocks(*vectors.shape)]
         keys = np.concatenate([np.empty((0, header.key_dim), np.float32), *parts])
     insert_items(reader, vectors, keys, ids, np.array([bool(name) for name in names], np.uint8))
     pairs = zip(ids.tolist(), names, strict=True)
     named = {item: records.encode_text(name) for item, name in pairs if name}
-    draft.records.update(zip(map(records.name_key, named), named.values(), strict=True))
+    write_set.records.update(zip(map(records.name_key, named), named.values(), strict=True))
     change_names(reader, list(named), named.values(), ADDED)
     if columns:
         attributes.assign(reader, ids, columns)
@@ -115,7 +115,7 @@ def add(
 
 
 def replace(
-    draft: Draft,
+    write_set: WriteSet,
     reader: Reader,
     vectors: NDArray[np.float32],
     ids: NDArray[np.int64],
@@ -129,32 +129,32 @@ def replace(
         names = names_of(reader, ids, absent_ok=True)
     if payloads is not None:
         forget_payloads(reader, ids)
-    _take_out(draft, reader, ids)
-    add(draft, reader, vectors, ids, names, columns, payloads)
+    _take_out(write_set, reader, ids)
+    add(write_set, reader, vectors, ids, names, columns, payloads)
 
 
 def set_attributes(
-    draft: Draft, reader: Reader, ids: NDArray[np.int64], columns: Mapping[str, Column]
+    write_set: WriteSet, reader: Reader, ids: NDArray[np.int64], columns: Mapping[str, Column]
 ) -> None:
     require_present(reader, ids)
     attributes.assign(reader, ids, columns)
-    draft.header.revision += len(ids) > 0 and len(columns) > 0
+    write_set.header.revision += len(ids) > 0 and len(columns) > 0
 
 
-def drop_attribute(draft: Draft, reader: Reader, name: str) -> None:
+def drop_attribute(write_set: WriteSet, reader: Reader, name: str) -> None:
     attributes.drop(reader, name)
-    draft.header.revision += 1
+    write_set.header.revision += 1
 
 
 def ids_named(reader: Reader, names: Sequence[str]) -> NDArray[np.int64]:
-    """The items of the reader's draft that have these names."""
+    """The items of the reader's write set that have these names."""
     upgrade(reader)
     ids, present = find(reader, names)
     return ids[present]
 
 
 def ids_for_names(reader: Reader, names: Sequence[str]) -> NDArray[np.int64]:
-    """The id of the item of each name in the reader's draft, or a fresh one if there is none."""
+    """The id of each name's item in the reader's write set, or a fresh one if there is none."""
     upgrade(reader)
     ids, present = find(reader, names)
     if not present.all():
@@ -162,15 +162,15 @@ def ids_for_names(reader: Reader, names: Sequence[str]) -> NDArray[np.int64]:
     return ids
 
 
-def _refit(draft: Draft, reader: Reader, coming: NDArray[np.float32]) -> None:
+def _refit(write_set: WriteSet, reader: Reader, coming: NDArray[np.float32]) -> None:
     """Fit the basis to the few items present and those coming, and key the former afresh."""
-    header = draft.header
+    header = write_set.header
     ids = locate.ids_at(reader, np.arange(1, header.items + 1))
     vectors, names = locate.vectors_of(reader, ids), names_of(reader, ids)
     columns = attributes.stored(reader, ids)
-    _take_out(draft, reader, ids)
+    _take_out(write_set, reader, ids)
     sample = np.concatenate([vectors, coming[sample_rows(*coming.shape)]])
-    draft.records[records.BASIS] = header.set_space(
-        KeySpace.fit(sample, header.key_dim), len(sample)
+    write_set.records[records.BASIS] = header.set_projection(
+        Projection.fit(sample, header.key_dim), len(sample)
     )
-    add(draft, reader, vectors, ids, names, columns)
+    add(write_set, reader, vectors, ids, names, columns)

@@ -91,7 +91,7 @@ class Evidence:
         return hash(self._ids.tobytes())
 
     def _prepared(self, dim: int, l1: bool) -> Prepared | None:
-        """As the tally takes it, or None if the round only rules its choices out."""
+        """As the log-posterior takes it, or None if the round only rules its choices out."""
         if self._dim != dim:
             raise ValueError(f"the evidence has {self._dim} dimensions, and the index {dim}")
         if self._picks == len(self._ids) or (self._reach is None and (l1 or not self._picks)):

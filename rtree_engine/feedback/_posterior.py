@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._api.items import Operators
-from rtree_engine._query.posterior.code_scores import sweep
+from rtree_engine._query.posterior.code_scores import update_by_codes
 from rtree_engine._query.posterior.leaves import ranks_by_slot
-from rtree_engine._query.posterior.scores import Tally
+from rtree_engine._query.posterior.scores import LogPosterior
 from rtree_engine._validate import arguments
 from rtree_engine.feedback._evidence import CategoryModel, Evidence, Floats, Prepared, TargetModel
 from rtree_engine.feedback._sampling import Candidates, representatives
@@ -94,11 +94,11 @@ class Posterior:
         if isinstance(self._model, TargetModel):
             table = np.array(self._model.users, np.float32)
             start = np.log2(table[:, 3] / table[:, 3].sum())
-            self._tally = Tally(log_mass, start, np.ascontiguousarray(table[:, :3]))
+            self._scores = LogPosterior(log_mass, start, np.ascontiguousarray(table[:, :3]))
         else:
             log_mass += log2(self._model.prior_odds)
             floors = self._model.floor, self._model.negative_floor
-            self._tally = Tally(log_mass, np.zeros(1, np.float32), floors=floors)
+            self._scores = LogPosterior(log_mass, np.zeros(1, np.float32), floors=floors)
         self._answers: list[Prepared] = []
         self._current: NDArray[np.int64] | None = None  # the ranks up to date, unless all are
         self._left, self._shown = int(np.count_nonzero(log_mass > -np.inf)), 0
@@ -109,22 +109,22 @@ class Posterior:
         if prepared:
             self._answers.append(prepared)
         ranks = self._session.select_ranks(IdIn(answer._ids)) - 1
-        shown = int(np.count_nonzero(self._tally.log_mass[ranks] > -np.inf))
-        self._tally.log_mass[ranks] = -np.inf
+        shown = int(np.count_nonzero(self._scores.log_mass[ranks] > -np.inf))
+        self._scores.log_mass[ranks] = -np.inf
         self._left, self._shown = self._left - shown, self._shown + shown
 
     def _catch_up(self) -> None:
         """Weigh the heaviest items. More are taken until a screenful is up to date."""
         phase = np.random.default_rng([self._seed, len(self._answers), 0]).random()
         if self._left > FEWEST_WEIGHED:
-            if self._swept():
+            if self._updated_by_codes():
                 return
             self._guess()
         fewest = FEWEST_WEIGHED
         while True:
             bar, ties = self._bar(fewest)
             with self._session._reading() as reader:
-                self._current = self._tally.catch_up(
+                self._current = self._scores.catch_up(
                     reader, self._answers, bar, ties, phase, bar - PATIENCE_BITS
                 )
             if len(self._current) >= min(self._k, self._left):
@@ -133,27 +133,27 @@ class Posterior:
 
     def _guess(self) -> None:
         """Items not yet weighed may gain on the others each round, so that none waits for ever."""
-        tally, waited = self._tally, max(len(self._answers) - 1, 0)
+        posterior, waited = self._scores, max(len(self._answers) - 1, 0)
         if self._has_boxes:
             with self._session._reading() as reader:
-                tally.guess(reader, self._answers, waited * WAITING_BITS)
+                posterior.guess(reader, self._answers, waited * WAITING_BITS)
         elif waited:
-            tally.log_mass[tally.weighed == 0] += WAITING_BITS
+            posterior.log_mass[posterior.weighed == 0] += WAITING_BITS
 
-    def _swept(self) -> bool:
+    def _updated_by_codes(self) -> bool:
         """Weigh the items by their codes, where those serve. Returns whether all are up to date."""
         if not self._answers or self._answers[-1][1] is not None:
             return False
         if isinstance(self._model, CategoryModel) or not self._has_codes:
             return False
-        tally, poll = self._tally, self._poll()
+        posterior, poll = self._scores, self._poll()
         with self._session._reading() as reader:
             if self._ranks is None:
                 self._ranks = ranks_by_slot(reader)
             heavy = poll[len(poll) * READ_IN_FULL // self._left]
-            sweep(tally, reader, self._answers, self._ranks, heavy)
+            update_by_codes(posterior, reader, self._answers, self._ranks, heavy)
         self._current = None
-        return not ((tally.weighed < len(self._answers)) & (tally.log_mass > -np.inf)).any()
+        return not ((posterior.weighed < len(self._answers)) & (posterior.log_mass > -np.inf)).any()
 
     def _bar(self, fewest: int) -> tuple[float, float]:
         """The least log mass that is weighed this round, and how many of the items just at it."""
@@ -172,13 +172,15 @@ class Posterior:
         return float(bar), (place - int((poll > bar).sum())) / int((poll == bar).sum())
 
     def _poll(self) -> Floats:
-        return np.sort(self._tally.log_mass[self._polled()])[::-1]
+        return np.sort(self._scores.log_mass[self._polled()])[::-1]
 
     def _polled(self) -> NDArray[np.int64]:
         """Evenly spaced ranks of items that are still in."""
-        ranks = np.arange(0, len(self._tally.log_mass), max(self._left // POLL, 1))
-        inside = ranks[self._tally.log_mass[ranks] > -np.inf]
-        return inside if len(inside) > POLL // 4 else np.flatnonzero(self._tally.log_mass > -np.inf)
+        ranks = np.arange(0, len(self._scores.log_mass), max(self._left // POLL, 1))
+        inside = ranks[self._scores.log_mass[ranks] > -np.inf]
+        return (
+            inside if len(inside) > POLL // 4 else np.flatnonzero(self._scores.log_mass > -np.inf)
+        )
 
     def _mass(self, log_mass: Floats, top: float) -> Floats:
         """Probabilities, times a factor that makes the one at `top` about 1. None is zero."""
@@ -192,7 +194,7 @@ class Posterior:
         return min(top, 0) if isinstance(self._model, CategoryModel) else top
 
     def _sample(self, count: int, rng: np.random.Generator) -> Candidates:
-        log_mass, ranks = self._tally.log_mass, self._current
+        log_mass, ranks = self._scores.log_mass, self._current
         if not self._left:
             nothing = np.empty(0, np.float32)
             return Candidates(np.empty(0, np.int64), nothing, nothing, nothing, 0, -np.inf, nothing)
@@ -207,7 +209,7 @@ class Posterior:
         weighed = total = float(mass.sum())
         if up_to_date < self._left:
             polled = self._polled()
-            behind = polled[self._tally.weighed[polled] < len(self._answers)]
+            behind = polled[self._scores.weighed[polled] < len(self._answers)]
             total += float(self._mass(log_mass[behind], top).sum()) * self._left / len(polled)
         rows, shares = representatives(mass, count, min(self._k, up_to_date), rng)
         chosen = rows if ranks is None else ranks[rows]
@@ -230,7 +232,7 @@ class Posterior:
         sharpness, _, steady, prior = np.array(self._model.users, np.float32).T
         if not self._answers:
             return zeros + np.exp2(prior @ np.log2(sharpness) / prior.sum()), zeros
-        scores, leads = np.hsplit(self._tally.scores[ranks] / np.float32(256), [len(prior)])
+        scores, leads = np.hsplit(self._scores.scores[ranks] / np.float32(256), [len(prior)])
         belief = np.exp2(np.maximum(scores - scores.max(axis=1, keepdims=True), -60))
         belief /= belief.sum(axis=1, keepdims=True)
         return np.exp2(belief @ np.log2(sharpness)), (belief[:, steady > 0] * leads).sum(axis=1)

@@ -45,6 +45,6 @@ def each_kernel_set(request):
 @pytest.fixture
 def thresholds():
     """Changes some of the planner's thresholds, until the test ends."""
-    before = plan.get_thresholds()
-    yield lambda **changes: plan.set_thresholds(plan.get_thresholds() | changes)
-    plan.set_thresholds(before)
+    before = plan.get_tuning()
+    yield lambda **changes: plan.set_tuning(plan.get_tuning() | changes)
+    plan.set_tuning(before)

@@ -1,21 +1,21 @@
-"""Codes and labels, read and changed by the numbers in docs/reference/file-format.md alone."""
+"""Codes and correction terms, read and changed as docs/reference/file-format.md says."""
 
 import numpy as np
 
-FIRST_CODE_PAGE, FIRST_LABEL_PAGE = 0xC0000000, 0xE0000000
-LABELS = np.dtype(
+FIRST_CODE_PAGE, FIRST_CORRECTION_PAGE = 0xC0000000, 0xE0000000
+CORRECTIONS = np.dtype(
     [(name, "<f4", 144) for name in ("scale", "error", "radius", "along", "length")]
     + [("id", "<i8", 144)]
 )
 
 
-def labels_in(page):
-    return np.frombuffer(page.data, LABELS, 1, 32)[0]
+def corrections_in(page):
+    return np.frombuffer(page.data, CORRECTIONS, 1, 32)[0]
 
 
-def label_of(file, slot):
-    labels = labels_in(file.page(FIRST_LABEL_PAGE + slot // 144))
-    return {name: labels[name][slot % 144] for name in LABELS.names}
+def terms_of(file, slot):
+    terms = corrections_in(file.page(FIRST_CORRECTION_PAGE + slot // 144))
+    return {name: terms[name][slot % 144] for name in CORRECTIONS.names}
 
 
 def code_of(file, slot):
@@ -25,7 +25,7 @@ def code_of(file, slot):
         page = file.page(FIRST_CODE_PAGE + strip // 15)
         lines = np.frombuffer(page.data, "u1", 256, 64 + strip % 15 * 256).reshape(4, 16, 4)
         levels.append(np.hstack([lines[:, slot % 16] & 15, lines[:, slot % 16] >> 4]))
-    return (np.ravel(levels) - 7.5) * label_of(file, slot)["scale"]
+    return (np.ravel(levels) - 7.5) * terms_of(file, slot)["scale"]
 
 
 def rotated(rows):

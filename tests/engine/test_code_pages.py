@@ -1,11 +1,11 @@
-"""The bytes of codes and labels are the documented ones, and `check` notices when they lie."""
+"""Codes and correction terms have the documented bytes, and `check` notices when they lie."""
 
 import numpy as np
 import pytest
 
 from rtree_engine import Index
 from tests.engine import raw, raw_codes
-from tests.engine.raw_codes import FIRST_CODE_PAGE, FIRST_LABEL_PAGE
+from tests.engine.raw_codes import FIRST_CODE_PAGE, FIRST_CORRECTION_PAGE
 
 
 @pytest.fixture
@@ -26,32 +26,32 @@ def test_codes_decode_by_the_documented_offsets(path, vectors):
     with raw.opened(path) as file:
         assert file.header["code_dim"] == 160
         mean = np.frombuffer(file.txn.get(b"b")[4:], "<f8")[:150]
-        assert np.isnan([raw_codes.label_of(file, slot)["radius"] for slot in (299, 300)]).all()
+        assert np.isnan([raw_codes.terms_of(file, slot)["radius"] for slot in (299, 300)]).all()
         for slot in (0, 17, 150, 298):
-            label = raw_codes.label_of(file, slot)
-            vector = vectors[label["id"]]
+            terms = raw_codes.terms_of(file, slot)
+            vector = vectors[terms["id"]]
             np.testing.assert_allclose(
-                [label["radius"], label["along"], label["length"]],
+                [terms["radius"], terms["along"], terms["length"]],
                 np.linalg.norm(
                     [vector - mean, mean * (vector @ mean) / (mean @ mean), vector], axis=1
                 ),
                 rtol=1e-6,
             )
-            direction = raw_codes.rotated(np.pad(vector - mean, (0, 10))[None] / label["radius"])
+            direction = raw_codes.rotated(np.pad(vector - mean, (0, 10))[None] / terms["radius"])
             error = np.linalg.norm(direction - raw_codes.code_of(file, slot))
-            assert error < label["error"] < 1.01 * error < 0.15
+            assert error < terms["error"] < 1.01 * error < 0.15
 
 
 @pytest.mark.parametrize(
     ("field", "place", "change"),
-    [(name, 3, lambda value: value * 0.99 - 1e-3) for name in raw_codes.LABELS.names[:-1]]
+    [(name, 3, lambda value: value * 0.99 - 1e-3) for name in raw_codes.CORRECTIONS.names[:-1]]
     + [("id", 3, lambda value: value + 1), ("radius", 3, lambda _: np.nan)]
     + [("radius", 299, lambda _: 1)],
 )
-def test_check_notices_a_wrong_label(path, field, place, change):
+def test_check_notices_a_wrong_correction_term(path, field, place, change):
     with raw.opened(path) as file:
-        page = file.page(FIRST_LABEL_PAGE + place // 144)
-        column = raw_codes.labels_in(page)[field]
+        page = file.page(FIRST_CORRECTION_PAGE + place // 144)
+        column = raw_codes.corrections_in(page)[field]
         column[place % 144] = change(column[place % 144])
         file.put(page)
     with Index.open(path) as index:

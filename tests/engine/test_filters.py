@@ -31,7 +31,7 @@ def test_filtered_operators_match_the_scan(build, collection):
 
 @pytest.mark.parametrize("dim", [3, 80])
 def test_every_way_of_filtering_gives_the_same(build, rng, dim):
-    """From a handful of postings, through a set of members, to looking up each survivor."""
+    """From a handful of postings, through a set of members, to looking up each candidate."""
     vectors, ids = oracle.random_vectors(rng, "normal", 9000, dim), np.arange(9000)
     near_last = np.argsort(np.argsort(-oracle.distances(vectors, vectors[0])))
     index = build(vectors, attributes={"n": near_last, "m": ids % 7})

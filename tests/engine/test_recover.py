@@ -176,7 +176,7 @@ def commit_unchecked(connection, changes, drafted_on):
 @pytest.mark.parametrize("fixture", ["narrow", "updated"])
 @pytest.mark.parametrize("seed", range(4))
 def test_an_index_torn_by_release_1_0_0(tmp_path, monkeypatch, fixture, seed):
-    """A killed writer's commit lies under one that was drafted without it."""
+    """A killed writer's commit lies under one that was made without it."""
     path = tmp_path / "index"
     path.mkdir()
     (path / "data.mdb").write_bytes(lzma.decompress((FORMAT_1 / f"{fixture}.mdb.xz").read_bytes()))

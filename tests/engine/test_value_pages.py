@@ -1,4 +1,4 @@
-"""The value tree's bytes: as documented, as the checker sees them, and as they are salvaged."""
+"""The attribute index's bytes: as documented, as the checker sees them, and as salvaged."""
 
 import struct
 from datetime import UTC, datetime

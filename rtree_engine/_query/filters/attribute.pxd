@@ -15,7 +15,7 @@ cdef class Members:
 
 
 @cython.final
-cdef class ValueTest(Constraint):
+cdef class AttributeTest(Constraint):
     cdef int tag
     cdef list bounds
     cdef int64_t* ranks     # of the postings at each bound, once they are counted
@@ -28,4 +28,4 @@ cdef class ValueTest(Constraint):
     cdef int gather_members(self, Reader reader) except -1
 
 
-cdef ValueTest new_value_test(int tag, list bounds)
+cdef AttributeTest new_attribute_test(int tag, list bounds)

@@ -21,7 +21,7 @@ from rtree_engine._attributes.entries cimport (
 from rtree_engine._attributes.seek cimport Spot, go_to, read_next, seek
 from rtree_engine._attributes.strings cimport big_endian, compare
 from rtree_engine._query.filters.geometric cimport Candidate
-from rtree_engine._query.plan cimport thresholds
+from rtree_engine._query.plan cimport tuning
 from rtree_engine._simd.buffers cimport new_buffer
 from rtree_engine._storage.format.page cimport MAX_STRING, Page, damaged, string_offsets
 from rtree_engine._storage.pool cimport atomic_load, atomic_store
@@ -37,8 +37,8 @@ cdef enum:
     GATHERED = 4096            # postings are listed at a time
 
 
-cdef ValueTest new_value_test(int tag, list bounds):
-    cdef ValueTest test = ValueTest.__new__(ValueTest)
+cdef AttributeTest new_attribute_test(int tag, list bounds):
+    cdef AttributeTest test = AttributeTest.__new__(AttributeTest)
     cdef bytes bound
     test.tag, test.bounds, test.lists_exactly = tag, bounds, True
     for bound in bounds:
@@ -49,7 +49,7 @@ cdef ValueTest new_value_test(int tag, list bounds):
 
 
 @cython.final
-cdef class ValueTest(Constraint):
+cdef class AttributeTest(Constraint):
     def __dealloc__(self):
         free(self.ranks)
 
@@ -99,7 +99,7 @@ cdef class ValueTest(Constraint):
             return is_member(self.members, item)
         self.probes += 1    # threads may lose each other's counts, which is harmless
         if self.probes % 16 == 0 and self.lists_exactly and (
-            not self.ranks or self.probes * thresholds.postings_per_probe >= self.posted
+            not self.ranks or self.probes * tuning.postings_per_probe >= self.posted
         ):
             with gil:
                 self.gather_members(reader)
@@ -133,7 +133,7 @@ cdef class ValueTest(Constraint):
         return 0
 
     cdef int gather_members(self, Reader reader) except -1:
-        if self.most(reader) > self.probes * thresholds.postings_per_probe:
+        if self.most(reader) > self.probes * tuning.postings_per_probe:
             return 0
         cdef Members members = new_members(reader, self.posted)
         cdef Buffer found = new_buffer(sizeof(Candidate))
@@ -152,7 +152,7 @@ cdef class ValueTest(Constraint):
         return 0
 
 
-cdef bint passes_whole(ValueTest test, Reader reader, int64_t item) except -1:
+cdef bint passes_whole(AttributeTest test, Reader reader, int64_t item) except -1:
     """For a text that is stored in several parts."""
     cdef bytes value
     for value in read_rows(reader, np.array([item]), [test.tag])[1][test.tag].texts:
@@ -174,7 +174,7 @@ cdef int list_postings(Reader reader, int64_t start, int64_t stop, Buffer out) e
     cdef int taken
     while start < stop:
         if not go_to(reader, start, &spot):
-            damaged(reader.header.value_root, "is the root of a value tree that ends early")
+            damaged(reader.header.value_root, "is the root of an attribute index that ends early")
         taken = min(stop - start, spot.leaf.count - spot.entry)
         read_tails(spot.leaf, spot.entry, taken, <Candidate*>out.reserve(taken))
         start, out.size = start + taken, out.size + taken

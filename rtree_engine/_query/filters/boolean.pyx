@@ -15,10 +15,10 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 
 from rtree_engine._attributes.entries cimport KINDS, LIST
-from rtree_engine._query.filters.attribute cimport ValueTest, new_value_test
+from rtree_engine._query.filters.attribute cimport AttributeTest, new_attribute_test
 from rtree_engine._query.filters.geometric cimport INSIDE, OUTSIDE, UNLISTED, Boxes, Constraint
 from rtree_engine._query.filters.ids cimport IdSet
-from rtree_engine._query.filters.predicate cimport Where, borrowed, filtered_by, new_where
+from rtree_engine._query.filters.predicate cimport Predicate, borrowed, filtered_by, new_predicate
 from rtree_engine._simd.buffers cimport Buffer
 from rtree_engine._storage.format.page cimport ENTRY_ROOM
 from rtree_engine._storage.reader cimport Reader
@@ -28,13 +28,13 @@ TOP = b"\xff" * 21
 
 def intersection(list parts not None):
     cdef list constraints = [], filters = [], included = [], excluded = []
-    cdef Where part
+    cdef Predicate part
     cdef Constraint test
     for part in parts:
         constraints += part.constraints
         for test in part.filters:
-            if type(test) is ValueTest and is_tested(filters, (<ValueTest>test).tag):
-                add_test(filters, (<ValueTest>test).tag, (<ValueTest>test).bounds)
+            if type(test) is AttributeTest and is_tested(filters, (<AttributeTest>test).tag):
+                add_test(filters, (<AttributeTest>test).tag, (<AttributeTest>test).bounds)
             else:
                 filters.append(test)    # with the counts and members that it has gathered
         if part.included is not None:
@@ -43,7 +43,7 @@ def intersection(list parts not None):
             excluded.append(part.excluded)
     if len(included) > 1:
         included = [IdSet(reduce(np.intersect1d, [each.ids for each in included]))]
-    return new_where(
+    return new_predicate(
         tuple(constraints), tuple(filters), included[0] if included else None, joined(excluded)
     )
 
@@ -55,7 +55,7 @@ cdef IdSet joined(list sets):
 
 
 cdef bint is_tested(list filters, int tag) except -1:
-    return any([type(old) is ValueTest and (<ValueTest>old).tag == tag for old in filters])
+    return any([type(old) is AttributeTest and (<AttributeTest>old).tag == tag for old in filters])
 
 
 cdef int add_test(list filters, int tag, list bounds) except -1:
@@ -63,10 +63,10 @@ cdef int add_test(list filters, int tag, list bounds) except -1:
     cdef Py_ssize_t place
     for place in range(len(filters) if tag % KINDS != LIST else 0):
         old = filters[place]
-        if type(old) is ValueTest and (<ValueTest>old).tag == tag:
-            filters[place] = new_value_test(tag, common((<ValueTest>old).bounds, bounds))
+        if type(old) is AttributeTest and (<AttributeTest>old).tag == tag:
+            filters[place] = new_attribute_test(tag, common((<AttributeTest>old).bounds, bounds))
             return 0
-    filters.append(new_value_test(tag, bounds))
+    filters.append(new_attribute_test(tag, bounds))
     return 0
 
 
@@ -95,8 +95,8 @@ cdef list merged(list intervals):
     return bounds
 
 
-cdef ValueTest lone_test(Where where):
-    if where.conjuncts == 1 and where.filters and type(where.filters[0]) is ValueTest:
+cdef AttributeTest lone_test(Predicate where):
+    if where.conjuncts == 1 and where.filters and type(where.filters[0]) is AttributeTest:
         return where.filters[0]
     return None
 
@@ -104,8 +104,8 @@ cdef ValueTest lone_test(Where where):
 def union(list parts not None):
     cdef dict intervals = {}
     cdef list members = [], included = []
-    cdef Where part
-    cdef ValueTest test
+    cdef Predicate part
+    cdef AttributeTest test
     for part in parts:
         test = lone_test(part)
         if test is not None:
@@ -114,21 +114,23 @@ def union(list parts not None):
             included.append(part.included)
         else:
             members.append(part)
-    members += [filtered_by(new_value_test(tag, merged(intervals[tag]))) for tag in intervals]
+    members += [filtered_by(new_attribute_test(tag, merged(intervals[tag]))) for tag in intervals]
     if included:
-        members.append(Where((), joined(included)))
+        members.append(Predicate((), joined(included)))
     return members[0] if len(members) == 1 else filtered_by(Either(tuple(members)))
 
 
-def complement(Reader reader not None, Where part not None):
-    cdef ValueTest test = lone_test(part)
+def complement(Reader reader not None, Predicate part not None):
+    cdef AttributeTest test = lone_test(part)
     if part.conjuncts == 1 and not part.constraints and not part.filters:
-        return Where((), part.excluded, part.included)
+        return Predicate((), part.excluded, part.included)
     if test is not None and test.tag % KINDS != LIST:
         # Where every item has a value, the items outside are those of the other values.
-        if new_value_test(test.tag, [b"", TOP]).most(reader) == reader.header.items:
+        if new_attribute_test(test.tag, [b"", TOP]).most(reader) == reader.header.items:
             edges = [b"", *test.bounds, TOP]
-            return filtered_by(new_value_test(test.tag, merged(list(zip(edges[::2], edges[1::2])))))
+            return filtered_by(
+                new_attribute_test(test.tag, merged(list(zip(edges[::2], edges[1::2]))))
+            )
     return filtered_by(Outside(part))
 
 
@@ -139,7 +141,7 @@ cdef class Either(Constraint):
     cdef int count
 
     def __init__(self, tuple members):
-        cdef Where member
+        cdef Predicate member
         self.members, self.wheres, self.count = members, borrowed(members), len(members)
         self.lists_exactly = self.repeats = True
         for member in members:
@@ -150,36 +152,36 @@ cdef class Either(Constraint):
     def __dealloc__(self):
         free(self.wheres)
 
-    cdef bint judge(self, Boxes boxes, uint8_t* verdicts) noexcept nogil:
+    cdef bint classify(self, Boxes boxes, uint8_t* relations) noexcept nogil:
         cdef uint8_t[ENTRY_ROOM] own, best
         cdef int member, i, alive = 0
         memset(best, OUTSIDE, boxes.count)
         for member in range(self.count):
-            (<Where>self.wheres[member]).judge_wholly(boxes, own)
+            (<Predicate>self.wheres[member]).classify_wholly(boxes, own)
             for i in range(boxes.count):
                 best[i] = max(best[i], own[i])
         for i in range(boxes.count):
-            verdicts[i] = min(verdicts[i], best[i])
-            alive |= verdicts[i]
+            relations[i] = min(relations[i], best[i])
+            alive |= relations[i]
         return alive != OUTSIDE
 
     cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:
         cdef int member
         reader.allow_interrupt(self.count // 64)
         for member in range(self.count):
-            if (<Where>self.wheres[member]).holds(reader, item, vector):
+            if (<Predicate>self.wheres[member]).holds(reader, item, vector):
                 return True
         return False
 
     cdef int64_t most(self, Reader reader) except -1:
         cdef int64_t total = 0
-        cdef Where member
+        cdef Predicate member
         for member in self.members:
             total = min(total + member.most(reader), UNLISTED)
         return total
 
     cdef int list_into(self, Reader reader, Buffer out) except -1:
-        cdef Where member
+        cdef Predicate member
         for member in self.members:
             member.list_into(reader, out)
         return 0
@@ -187,18 +189,18 @@ cdef class Either(Constraint):
 
 @cython.final
 cdef class Outside(Constraint):
-    cdef Where inner
+    cdef Predicate inner
 
-    def __init__(self, Where inner):
+    def __init__(self, Predicate inner):
         self.inner, self.cost, self.by_vector = inner, inner.cost, inner.test_count > 0
 
-    cdef bint judge(self, Boxes boxes, uint8_t* verdicts) noexcept nogil:
+    cdef bint classify(self, Boxes boxes, uint8_t* relations) noexcept nogil:
         cdef uint8_t[ENTRY_ROOM] inner
         cdef int i, alive = 0
-        self.inner.judge_wholly(boxes, inner)
+        self.inner.classify_wholly(boxes, inner)
         for i in range(boxes.count):
-            verdicts[i] = min(verdicts[i], INSIDE - inner[i])
-            alive |= verdicts[i]
+            relations[i] = min(relations[i], INSIDE - inner[i])
+            alive |= relations[i]
         return alive != OUTSIDE
 
     cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:

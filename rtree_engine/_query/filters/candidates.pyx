@@ -13,10 +13,10 @@ from rtree_engine._storage.format.page cimport damaged
 from rtree_engine._tree.locate cimport Place, place_of
 
 
-cdef Shortlist shortlist(Reader reader, Where where):
+cdef Candidates list_candidates(Reader reader, Predicate where):
     """Distinct items among which are all matches. The region must be one that can list them."""
     cdef Constraint source = where.source(reader)
-    cdef Shortlist found = Shortlist.__new__(Shortlist)
+    cdef Candidates found = Candidates.__new__(Candidates)
     if source is None:
         found.looked_up = where.included.resolve(reader)
         found.buffer, found.rest = found.looked_up.items, where.without(where.included)
@@ -55,7 +55,7 @@ cdef object ascending_ranks(const Candidate* items, size_t count):
 
 @cython.final
 @cython.no_gc
-cdef class Shortlist:
+cdef class Candidates:
     cdef const float* vector_of(self, Reader reader, Candidate candidate) except NULL nogil:
         cdef Place place
         if self.rows:

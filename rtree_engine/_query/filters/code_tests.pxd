@@ -1,15 +1,15 @@
 cimport cython
 from libc.stdint cimport uint8_t, uint32_t
 
-from rtree_engine._query.code_products cimport CodeScan
+from rtree_engine._query.code_products cimport CodeProducts
 from rtree_engine._storage.format.header cimport Header
 from rtree_engine._storage.reader cimport Reader
 
 
 cdef class CodeTest:
-    cdef CodeScan scan
+    cdef CodeProducts scan
 
-    cdef int judge(self, Reader reader, uint32_t slot, uint8_t* outside,
+    cdef int classify(self, Reader reader, uint32_t slot, uint8_t* outside,
                    uint8_t* doubtful) except -1 nogil
 
 

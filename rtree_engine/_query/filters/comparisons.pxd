@@ -1,8 +1,8 @@
-from rtree_engine._query.filters.predicate cimport Where
+from rtree_engine._query.filters.predicate cimport Predicate
 from rtree_engine._storage.reader cimport Reader
 
 cdef enum:
     EQUAL, BELOW, AT_MOST, ABOVE, AT_LEAST, AMONG, HAS, STARTS_WITH, EXISTS
 
 
-cdef Where passing(Reader reader, tuple tests)
+cdef Predicate passing(Reader reader, tuple tests)

@@ -15,10 +15,10 @@ from rtree_engine._attributes.entries cimport (
 )
 from rtree_engine._attributes.strings cimport put_big_endian
 from rtree_engine._query.filters.boolean cimport TOP, add_test, merged
-from rtree_engine._query.filters.predicate cimport new_where
+from rtree_engine._query.filters.predicate cimport new_predicate
 
 
-cdef Where passing(Reader reader, tuple tests):
+cdef Predicate passing(Reader reader, tuple tests):
     """The region, on the reader's snapshot, of the items that pass all these tests."""
     cdef list filters = []
     cdef int tag, how
@@ -29,7 +29,7 @@ cdef Where passing(Reader reader, tuple tests):
     for name, how, constant in tests:
         tag = tags.get(name) or catalog.tag_of(name)
         add_test(filters, tag, bounds_of(name, tag % KINDS, how, constant))
-    return new_where((), tuple(filters), None, None)
+    return new_predicate((), tuple(filters), None, None)
 
 
 cdef list bounds_of(str name, int kind, int how, constant):

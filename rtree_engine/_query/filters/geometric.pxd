@@ -3,10 +3,10 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 from rtree_engine._simd.buffers cimport Buffer
 from rtree_engine._storage.reader cimport Reader
 
-# What a box of keys says about the items in it. Verdicts combine by their minimum.
+# What a box of keys says about the items in it. Relations combine by their minimum.
 cdef enum:
     OUTSIDE = 0
-    UNDECIDED = 1
+    MAYBE = 1
     INSIDE = 2
 
 cdef enum:
@@ -33,7 +33,7 @@ cdef class Constraint:
     cdef bint by_vector  # else it is given no boxes, and NULL for a vector
     cdef bint lists_exactly, repeats    # whether it lists only matches, and any more than once
 
-    cdef bint judge(self, Boxes boxes, uint8_t* verdicts) noexcept nogil
+    cdef bint classify(self, Boxes boxes, uint8_t* relations) noexcept nogil
     cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil
     cdef int64_t most(self, Reader reader) except -1
     cdef int list_into(self, Reader reader, Buffer out) except -1

@@ -1,6 +1,6 @@
 """Boxes, balls and Voronoi cells, prepared for one index's keys.
 
-`judge` is a float32 filter that says UNDECIDED wherever rounding leaves a doubt. `contains` is
+`classify` is a float32 filter that says MAYBE wherever rounding leaves a doubt. `contains` is
 the definition, in float64 on the whole vector.
 """
 
@@ -17,17 +17,17 @@ from rtree_engine._storage.format.header cimport Header
 from rtree_engine._storage.format.page cimport ENTRY_ROOM
 
 
-cdef inline bint lower(uint8_t* verdict, bint outside, bint inside) noexcept nogil:
+cdef inline bint lower(uint8_t* relation, bint outside, bint inside) noexcept nogil:
     """Take in one more test; true unless the entry is now outside."""
-    verdict[0] = min(verdict[0], 0 if outside else 1 + inside)
-    return verdict[0] != OUTSIDE
+    relation[0] = min(relation[0], 0 if outside else 1 + inside)
+    return relation[0] != OUTSIDE
 
 
 def _key_of(Header header, point):
     """A point's key, and its distance from the mean, on which a wide key's error depends."""
-    if header.space is None:
+    if header.projection is None:
         return point, 0.0
-    key = header.space.keys(point[None])[0]
+    key = header.projection.keys(point[None])[0]
     return key, np.linalg.norm(key.astype(np.float64))
 
 
@@ -37,8 +37,8 @@ cdef class Constraint:
         self.cost, self.by_vector = 1, True
         self.error = relative_error(self.key_dim) + (KEY_ERROR if header.layout.wide else 0)
 
-    cdef bint judge(self, Boxes boxes, uint8_t* verdicts) noexcept nogil:
-        """Lower each box's verdict to this constraint's; false once all are outside."""
+    cdef bint classify(self, Boxes boxes, uint8_t* relations) noexcept nogil:
+        """Lower each box's relation to this constraint's; false once all are outside."""
         return True
 
     cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:
@@ -73,7 +73,7 @@ cdef class BallConstraint(Constraint):
         if header.code_dim:
             self.code_tests = (BallCodeTest(header, center, radius),)
 
-    cdef bint judge(self, Boxes boxes, uint8_t* verdicts) noexcept nogil:
+    cdef bint classify(self, Boxes boxes, uint8_t* relations) noexcept nogil:
         cdef float[ENTRY_ROOM] near, far, unused
         cdef bint alive = False
         cdef int i
@@ -86,7 +86,7 @@ cdef class BallConstraint(Constraint):
             )
         for i in range(boxes.count):
             alive |= lower(
-                verdicts + i, near[i] > self.outside_squared, far[i] <= self.inside_squared
+                relations + i, near[i] > self.outside_squared, far[i] <= self.inside_squared
             )
         return alive
 
@@ -105,7 +105,7 @@ cdef class BoxConstraint(Constraint):
         self.low, self.high = low, high
         if header.layout.wide:
             low, high = low.astype(np.float64), high.astype(np.float64)
-            center = np.clip(header.space.mean, low, high).clip(-MAX_COORDINATE, MAX_COORDINATE)
+            center = header.projection.mean.clip(low, high).clip(-MAX_COORDINATE, MAX_COORDINATE)
             if max(np.abs(low).max(), np.abs(high).max()) <= MAX_COORDINATE:
                 center = (low + high) / 2
             center = center.astype(np.float32)
@@ -113,7 +113,7 @@ cdef class BoxConstraint(Constraint):
             self.around = BallConstraint(header, center, np.linalg.norm(np.abs(sides).max(axis=0)))
             self.within = BallConstraint(header, center, max(0, sides.min()))
 
-    cdef bint judge(self, Boxes boxes, uint8_t* verdicts) noexcept nogil:
+    cdef bint classify(self, Boxes boxes, uint8_t* relations) noexcept nogil:
         cdef float[ENTRY_ROOM] gap, excess
         cdef uint8_t[ENTRY_ROOM] around, within
         cdef bint alive = False
@@ -124,14 +124,14 @@ cdef class BoxConstraint(Constraint):
                 excess,
             )
             for i in range(boxes.count):
-                alive |= lower(verdicts + i, gap[i] > 0, excess[i] == 0)
+                alive |= lower(relations + i, gap[i] > 0, excess[i] == 0)
             return alive
         for i in range(boxes.count):
             around[i] = within[i] = INSIDE
-        self.around.judge(boxes, around)
-        self.within.judge(boxes, within)
+        self.around.classify(boxes, around)
+        self.within.classify(boxes, within)
         for i in range(boxes.count):
-            alive |= lower(verdicts + i, around[i] == OUTSIDE, within[i] == INSIDE)
+            alive |= lower(relations + i, around[i] == OUTSIDE, within[i] == INSIDE)
         return alive
 
     cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:
@@ -180,11 +180,11 @@ cdef class CellConstraint(Constraint):
             self.code_tests = cell_tests(header, site, normals, offsets, blurs)
         origin, reach = _key_of(header, site)
         least = most = normals
-        if header.space is not None:
-            axes = header.space.axes
+        if header.projection is not None:
+            axes = header.projection.axes
             leading = normals @ axes.T
             rest = normals - leading @ axes
-            offsets = offsets + rest @ (site - header.space.mean)
+            offsets = offsets + rest @ (site - header.projection.mean)
             spread = np.linalg.norm(rest, axis=1)
             least, most = np.column_stack([leading, -spread]), np.column_stack([leading, spread])
             origin = np.append(origin[:self.key_dim - 1], np.float32(0))
@@ -193,7 +193,7 @@ cdef class CellConstraint(Constraint):
         self.most_normals = np.ascontiguousarray(most, np.float32)
         self.offsets = offsets.astype(np.float32)
 
-    cdef bint judge(self, Boxes boxes, uint8_t* verdicts) noexcept nogil:
+    cdef bint classify(self, Boxes boxes, uint8_t* relations) noexcept nogil:
         cdef float[ENTRY_ROOM] least, most_room, far
         cdef bint exact_points = boxes.low == boxes.high and self.key_dim == self.dim
         cdef float* most = most_room
@@ -220,7 +220,7 @@ cdef class CellConstraint(Constraint):
             alive = False
             for i in range(boxes.count):
                 doubt = slack + far[i] * (error + blur * far[i])
-                alive |= lower(verdicts + i, least[i] > offset + doubt, most[i] < offset - doubt)
+                alive |= lower(relations + i, least[i] > offset + doubt, most[i] < offset - doubt)
             if not alive:
                 break
         return alive

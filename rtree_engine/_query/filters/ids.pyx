@@ -38,12 +38,12 @@ cdef class IdSet:
         """
         cdef LookedUp found = self.kept
         era = reader.pool.era, reader.commit
-        if found is not None and found.era == era and not reader.drafting:
+        if found is not None and found.era == era and not reader.uncommitted:
             reader.hits += found.accesses
             return found
         found = look_up_items(reader, self.ids, True)
         cdef size_t each = sizeof(Candidate) + (0 if found.rows is None else found.rows.width)
-        if not reader.drafting and found.items.size * each <= MOST_KEPT_BYTES:
+        if not reader.uncommitted and found.items.size * each <= MOST_KEPT_BYTES:
             found.era, self.kept = era, found
         return found
 
@@ -84,7 +84,7 @@ cdef int take_from_leaf(Reader reader, LookedUp found, const int64_t* ids, const
     cdef uint32_t first = rank_at(reader, &leaf)
     for i in range(count):
         item, entry = ids[<uint32_t>places[i]], 0
-        while not leaf.leaf.level and entry < leaf.leaf.count and leaf_ids(leaf.leaf)[entry] != item:
+        while entry < leaf.leaf.count and leaf_ids(leaf.leaf)[entry] != item:
             entry += 1
         if leaf.leaf.level or entry == leaf.leaf.count or first + entry >= reader.header.items:
             damaged(leaf.number, "lacks an item that the id map puts there")

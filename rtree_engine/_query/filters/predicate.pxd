@@ -11,7 +11,7 @@ from rtree_engine._storage.reader cimport Reader
 
 
 @cython.final
-cdef class Where:
+cdef class Predicate:
     cdef readonly tuple constraints    # the tests that look at vectors
     cdef tuple filters                 # and those that need only an item's id
     cdef readonly IdSet included, excluded
@@ -34,9 +34,9 @@ cdef class Where:
     cdef int _assign(self, tuple constraints, tuple filters, IdSet included,
                      IdSet excluded) except -1
     cdef bint _passes_filters(self, Reader reader, int64_t item) except -1 nogil
-    cdef void judge(self, Reader reader, const Page* page, int known,
-                    uint8_t* verdicts) noexcept nogil
-    cdef void judge_wholly(self, Boxes boxes, uint8_t* verdicts) noexcept nogil
+    cdef void classify(self, Reader reader, const Page* page, int known,
+                    uint8_t* relations) noexcept nogil
+    cdef void classify_wholly(self, Boxes boxes, uint8_t* relations) noexcept nogil
     cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil
     cdef int find_members(self, Reader reader, const Page* leaf, uint32_t number, int known,
                           uint8_t* members) except -1 nogil
@@ -45,9 +45,9 @@ cdef class Where:
     cdef int64_t most(self, Reader reader) except -1
     cdef int list_into(self, Reader reader, Buffer out) except -1
     cdef bint lists_exactly(self) noexcept
-    cdef Where without(self, conjunct)
+    cdef Predicate without(self, conjunct)
 
 
-cdef Where new_where(tuple constraints, tuple filters, IdSet included, IdSet excluded)
-cdef Where filtered_by(Constraint test)
+cdef Predicate new_predicate(tuple constraints, tuple filters, IdSet included, IdSet excluded)
+cdef Predicate filtered_by(Constraint test)
 cdef PyObject** borrowed(tuple objects) except NULL

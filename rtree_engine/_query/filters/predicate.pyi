@@ -1,7 +1,7 @@
 from rtree_engine._query.filters.geometric import Constraint
 from rtree_engine._query.filters.ids import IdSet
 
-class Where:
+class Predicate:
     def __init__(
         self,
         constraints: tuple[Constraint, ...] = (),
@@ -15,4 +15,4 @@ class Where:
     @property
     def excluded(self) -> IdSet | None: ...
 
-EVERYWHERE: Where
+EVERYWHERE: Predicate

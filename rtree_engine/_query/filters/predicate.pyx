@@ -5,8 +5,8 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 from rtree_engine._attributes.entries cimport no_slot
-from rtree_engine._query.filters.geometric cimport INSIDE, OUTSIDE, UNDECIDED, UNLISTED, Candidate
-from rtree_engine._query.filters.refine cimport settle_by_codes
+from rtree_engine._query.filters.geometric cimport INSIDE, OUTSIDE, MAYBE, UNLISTED, Candidate
+from rtree_engine._query.filters.refine cimport refine_by_codes
 from rtree_engine._simd.kernels cimport simd
 from rtree_engine._storage.format.page cimport (
     BOX_ROOM, grid_codes, grid_origin, grid_step, leaf_ids, leaf_slots, leaf_words,
@@ -14,16 +14,16 @@ from rtree_engine._storage.format.page cimport (
 from rtree_engine._tree.locate cimport Place, place_of
 
 
-cdef Where new_where(tuple constraints, tuple filters, IdSet included, IdSet excluded):
-    cdef Where where = Where.__new__(Where)
+cdef Predicate new_predicate(tuple constraints, tuple filters, IdSet included, IdSet excluded):
+    cdef Predicate where = Predicate.__new__(Predicate)
     where._assign(constraints, filters, included, excluded)
     return where
 
 
-cdef Where filtered_by(Constraint test):
+cdef Predicate filtered_by(Constraint test):
     if test.by_vector:
-        return new_where((test,), (), None, None)
-    return new_where((), (test,), None, None)
+        return new_predicate((test,), (), None, None)
+    return new_predicate((), (test,), None, None)
 
 
 cdef PyObject** borrowed(tuple objects) except NULL:
@@ -39,7 +39,7 @@ cdef PyObject** borrowed(tuple objects) except NULL:
 
 @cython.final
 @cython.no_gc
-cdef class Where:
+cdef class Predicate:
     """Its answers never change, and threads may share it."""
 
     def __init__(self, tuple constraints=(), IdSet included=None, IdSet excluded=None):
@@ -70,13 +70,13 @@ cdef class Where:
                 return False
         return True
 
-    cdef void judge(self, Reader reader, const Page* page, int known,
-                    uint8_t* verdicts) noexcept nogil:
-        """The geometry's verdict on each entry of a node on which the verdict was `known`."""
+    cdef void classify(self, Reader reader, const Page* page, int known,
+                    uint8_t* relations) noexcept nogil:
+        """Each entry's relation to the shapes, in a node whose own relation is `known`."""
         cdef float[BOX_ROOM] low, high
         cdef Boxes boxes = Boxes(&low[0], &low[0], page.count)
         cdef int i, dim = reader.layout.key_dim
-        memset(verdicts, INSIDE, page.count)
+        memset(relations, INSIDE, page.count)
         if known == INSIDE or not self.test_count:
             return
         if page.level:
@@ -88,15 +88,15 @@ cdef class Where:
         else:
             simd.leaf_columns(leaf_words(page), page.count, dim, low)
         for i in range(self.test_count):
-            if not (<Constraint>self.tests[i]).judge(boxes, verdicts):
+            if not (<Constraint>self.tests[i]).classify(boxes, relations):
                 return
 
-    cdef void judge_wholly(self, Boxes boxes, uint8_t* verdicts) noexcept nogil:
-        """The verdict of the whole region, which no box can settle if it depends on ids."""
+    cdef void classify_wholly(self, Boxes boxes, uint8_t* relations) noexcept nogil:
+        """The relation to the whole region, which no box can settle if it depends on ids."""
         cdef int i
-        memset(verdicts, UNDECIDED if self.by_id else INSIDE, boxes.count)
+        memset(relations, MAYBE if self.by_id else INSIDE, boxes.count)
         for i in range(self.test_count):
-            if not (<Constraint>self.tests[i]).judge(boxes, verdicts):
+            if not (<Constraint>self.tests[i]).classify(boxes, relations):
                 return
 
     cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil:
@@ -109,24 +109,24 @@ cdef class Where:
     cdef int find_members(self, Reader reader, const Page* leaf, uint32_t number, int known,
                           uint8_t* members) except -1 nogil:
         """Flag the leaf's matching entries; a session remembers a leaf that is wholly outside."""
-        cdef bint barren = True
+        cdef bint known_empty = True
         cdef int entry
-        self.judge(reader, leaf, known, members)
+        self.classify(reader, leaf, known, members)
         if reader.layout.code_strips:
-            settle_by_codes(reader, self.constraints, leaf_slots(leaf), leaf.count, members)
+            refine_by_codes(reader, self.constraints, leaf_slots(leaf), leaf.count, members)
         for entry in range(leaf.count):
             if members[entry] == OUTSIDE:
                 continue
             if self.by_id and not self.admits(reader, leaf_ids(leaf)[entry]):
-                members[entry] = barren = False
+                members[entry] = known_empty = False
             elif members[entry] == INSIDE or self.contains(
                 reader, leaf_ids(leaf)[entry], reader.vector(leaf, entry)
             ):
-                members[entry], barren = True, False
+                members[entry], known_empty = True, False
             else:
                 members[entry] = False
-        if barren and number and reader.barren is not None:
-            reader.barren.add(number)
+        if known_empty and number and reader.known_empty is not None:
+            reader.known_empty.add(number)
         return 0
 
     cdef Constraint source(self, Reader reader):
@@ -163,7 +163,8 @@ cdef class Where:
         for item in self.included.ids.tolist():
             if place_of(reader, item, &place):
                 (<Candidate*>out.append())[0] = Candidate(
-                    item, leaf_slots(place.leaf)[place.entry] if reader.layout.wide else no_slot(), 0
+                    item, leaf_slots(place.leaf)[place.entry] if reader.layout.wide else no_slot(),
+                    0
                 )
         return 0
 
@@ -173,15 +174,15 @@ cdef class Where:
             or self.excluded is None and (<Constraint>self.tests[0]).lists_exactly
         )
 
-    cdef Where without(self, conjunct):
+    cdef Predicate without(self, conjunct):
         """Less one of its tests, or its set of included ids."""
         if self.conjuncts == 1:
             return EVERYWHERE
-        return new_where(
+        return new_predicate(
             tuple([each for each in self.constraints if each is not conjunct]),
             tuple([each for each in self.filters if each is not conjunct]),
             None if self.included is conjunct else self.included, self.excluded,
         )
 
 
-EVERYWHERE = Where()
+EVERYWHERE = Predicate()

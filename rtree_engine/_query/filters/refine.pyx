@@ -4,8 +4,8 @@ from cpython.ref cimport PyObject
 from libc.string cimport memset
 
 from rtree_engine._query.filters.code_tests cimport CodeTest
-from rtree_engine._query.filters.geometric cimport INSIDE, OUTSIDE, UNDECIDED, Constraint
-from rtree_engine._query.plan cimport thresholds
+from rtree_engine._query.filters.geometric cimport INSIDE, OUTSIDE, MAYBE, Constraint
+from rtree_engine._query.plan cimport tuning
 from rtree_engine._storage.format.page cimport BLOCK_SLOTS
 
 cdef extern from "Python.h" nogil:
@@ -14,8 +14,8 @@ cdef extern from "Python.h" nogil:
     PyObject* item_of "PyTuple_GET_ITEM"(PyObject* items, Py_ssize_t index)
 
 
-cdef int settle_by_codes(Reader reader, tuple constraints, const uint32_t* slots, int count,
-                         uint8_t* verdicts) except -1 nogil:
+cdef int refine_by_codes(Reader reader, tuple constraints, const uint32_t* slots, int count,
+                         uint8_t* relations) except -1 nogil:
     """It uses CODE_PIN."""
     cdef uint8_t[BLOCK_SLOTS] outside, doubtful
     cdef int i, lane, undecided, start, stop = 0
@@ -24,22 +24,22 @@ cdef int settle_by_codes(Reader reader, tuple constraints, const uint32_t* slots
         start, block, undecided = stop, slots[stop] // BLOCK_SLOTS, 0
         memset(outside, True, BLOCK_SLOTS)
         while stop < count and slots[stop] // BLOCK_SLOTS == block:
-            if verdicts[stop] == UNDECIDED:
+            if relations[stop] == MAYBE:
                 outside[slots[stop] % BLOCK_SLOTS] = False
                 undecided += 1
             stop += 1
-        if undecided < thresholds.coded_block or block * BLOCK_SLOTS >= reader.header.slots:
+        if undecided < tuning.coded_block or block * BLOCK_SLOTS >= reader.header.slots:
             continue
         memset(doubtful, False, BLOCK_SLOTS)
-        judge_block(reader, <PyObject*>constraints, block * BLOCK_SLOTS, outside, doubtful)
+        classify_block(reader, <PyObject*>constraints, block * BLOCK_SLOTS, outside, doubtful)
         for i in range(start, stop):
             lane = slots[i] % BLOCK_SLOTS
-            if verdicts[i] == UNDECIDED and (outside[lane] or not doubtful[lane]):
-                verdicts[i] = OUTSIDE if outside[lane] else INSIDE
+            if relations[i] == MAYBE and (outside[lane] or not doubtful[lane]):
+                relations[i] = OUTSIDE if outside[lane] else INSIDE
     return 0
 
 
-cdef int judge_block(Reader reader, PyObject* constraints, uint32_t slot, uint8_t* outside,
+cdef int classify_block(Reader reader, PyObject* constraints, uint32_t slot, uint8_t* outside,
                      uint8_t* doubtful) except -1 nogil:
     cdef PyObject* tests
     cdef Py_ssize_t i, j
@@ -50,7 +50,7 @@ cdef int judge_block(Reader reader, PyObject* constraints, uint32_t slot, uint8_
             continue
         tests = <PyObject*>(<Constraint>item_of(constraints, i)).code_tests
         for j in range(size_of(tests)):
-            (<CodeTest>item_of(tests, j)).judge(reader, slot, outside, doubtful)
+            (<CodeTest>item_of(tests, j)).classify(reader, slot, outside, doubtful)
             if all_of(outside):
                 return 0
     return 0

@@ -21,8 +21,8 @@ class NoRoom(Exception):
 cdef class Answers:
     """Threads may share one, so long as each row is answered once."""
 
-    cdef int take(self, Py_ssize_t row, Collector collector) except -1 nogil:
-        """Drain a collector that has finished the query of this row."""
+    cdef int take(self, Py_ssize_t row, TopK topk) except -1 nogil:
+        """Drain a top-k heap that has finished the query of this row."""
 
 
 @cython.final
@@ -33,10 +33,10 @@ cdef class Table(Answers):
     def __init__(self, distances, ids):
         self.distances, self.ids = distances, ids
 
-    cdef int take(self, Py_ssize_t row, Collector collector) except -1 nogil:
-        if collector.best.size != <size_t>self.ids.shape[1]:
-            damaged(collector.reader.header.root, "is the root of a tree with wrong boxes")
-        collector.drain(&self.distances[row, 0], &self.ids[row, 0])
+    cdef int take(self, Py_ssize_t row, TopK topk) except -1 nogil:
+        if topk.best.size != <size_t>self.ids.shape[1]:
+            damaged(topk.reader.header.root, "is the root of a tree with wrong boxes")
+        topk.drain(&self.distances[row, 0], &self.ids[row, 0])
         return 0
 
 
@@ -65,10 +65,10 @@ cdef class Lists(Answers):
             free(self.found[row])
         free(self.found)
 
-    cdef int take(self, Py_ssize_t row, Collector collector) except -1 nogil:
+    cdef int take(self, Py_ssize_t row, TopK topk) except -1 nogil:
         if self.own_ids is not None:
-            collector.keep_ids_above(self.own_ids[row])
-        cdef size_t count = collector.best.size
+            topk.keep_ids_above(self.own_ids[row])
+        cdef size_t count = topk.best.size
         if not count:
             return 0
         if __sync_sub_and_fetch(&self.room, count) < 0:
@@ -78,7 +78,7 @@ cdef class Lists(Answers):
         if not self.found[row]:
             raise MemoryError
         self.counts[row] = count
-        collector.drain(self.found[row], <int64_t*>(self.found[row] + count))
+        topk.drain(self.found[row], <int64_t*>(self.found[row] + count))
         return 0
 
     def joined(self):

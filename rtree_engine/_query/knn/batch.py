@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._query import select
-from rtree_engine._query.filters.predicate import Where
+from rtree_engine._query.filters.predicate import Predicate
 from rtree_engine._query.knn.answers import Answers, Table
 from rtree_engine._query.knn.nearest import Nearest
 from rtree_engine._query.knn.threads import on_threads
@@ -23,7 +23,7 @@ Rows = NDArray[np.intp]
 
 def nearest_on_threads(
     reader: Reader,
-    where: Where,
+    where: Predicate,
     metric: Metric,
     query: NDArray[np.float32],
     k: int,
@@ -47,7 +47,7 @@ def nearest_on_threads(
 
 def nearest_batch(
     reader: Reader,
-    where: Where,
+    where: Predicate,
     metric: Metric,
     queries: NDArray[np.float32],
     k: int,

@@ -2,8 +2,8 @@ cimport cython
 from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, uint32_t
 
-from rtree_engine._query.code_products cimport CodeScan
-from rtree_engine._query.knn.topk cimport Collector
+from rtree_engine._query.code_products cimport CodeProducts
+from rtree_engine._query.knn.topk cimport TopK
 from rtree_engine._storage.reader cimport Reader
 
 cdef enum:
@@ -11,10 +11,10 @@ cdef enum:
 
 
 @cython.final
-cdef class CodeSearch:
+cdef class CodeScan:
     cdef Reader reader
-    cdef CodeScan scan
-    cdef list sieves
+    cdef CodeProducts scan
+    cdef list rerankers
     cdef PyObject* borrowed[MOST_TOGETHER]    # the same, for use without the GIL
     cdef int32_t* dots
     cdef uint32_t first_group, stop_group
@@ -22,6 +22,6 @@ cdef class CodeSearch:
     cdef int run(self) except -1 nogil
 
 
-cdef size_t shared_k(Collector collector) noexcept
-cdef int room_for(Collector collector) noexcept
-cdef CodeSearch new_code_search(list collectors)
+cdef size_t shared_k(TopK topk) noexcept
+cdef int room_for(TopK topk) noexcept
+cdef CodeScan new_code_scan(list heaps)

@@ -5,40 +5,42 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 
-from rtree_engine._query.code_products cimport IN_STEP, group_count, labels_of, new_code_scan
-from rtree_engine._query.knn.rerank cimport Sieve, new_sieve
-from rtree_engine._query.plan cimport thresholds
-from rtree_engine._simd.kernels cimport ABREAST, GROUP_SLOTS, Labels
+from rtree_engine._query.code_products cimport (
+    IN_STEP, group_count, corrections_of, new_code_products,
+)
+from rtree_engine._query.knn.rerank cimport Reranker, new_reranker
+from rtree_engine._query.plan cimport tuning
+from rtree_engine._simd.kernels cimport INTERLEAVED, GROUP_SLOTS, Corrections
 from rtree_engine._storage.format.page cimport STRIP_DIM
 
 cdef enum:
     QUERY_BYTES = 1 << 18     # of levels and products, so that they stay in a core's own cache
-    MOST_RESULTS = 1 << 24    # that a scan's collectors may hold between them: 256 MB
+    MOST_RESULTS = 1 << 24    # that a scan's top-k heaps may hold between them: 256 MB
     SCATTERING = 1_000_000_007    # a prime above any count of groups, so each is met once
 
 
-cdef size_t shared_k(Collector collector) noexcept:
+cdef size_t shared_k(TopK topk) noexcept:
     """The most results that a query may find in a shared scan. Within a radius, few find many."""
-    if collector.radius == INFINITY:
-        return collector.k
-    return min(collector.k, <size_t>(MOST_RESULTS // MOST_TOGETHER - 1))
+    if topk.max_radius == INFINITY:
+        return topk.k
+    return min(topk.k, <size_t>(MOST_RESULTS // MOST_TOGETHER - 1))
 
 
-cdef int room_for(Collector collector) noexcept:
+cdef int room_for(TopK topk) noexcept:
     """How many queries like this one should share a scan."""
-    cdef size_t each = collector.reader.layout.code_strips * STRIP_DIM + 4 * GROUP_SLOTS
-    cdef size_t most = min(QUERY_BYTES // each // 4 * 4, MOST_RESULTS // (shared_k(collector) + 1))
+    cdef size_t each = topk.reader.layout.code_strips * STRIP_DIM + 4 * GROUP_SLOTS
+    cdef size_t most = min(QUERY_BYTES // each // 4 * 4, MOST_RESULTS // (shared_k(topk) + 1))
     return min(max(most, <size_t>1), <size_t>MOST_TOGETHER)
 
 
-cdef CodeSearch new_code_search(list collectors):
-    cdef CodeSearch search = CodeSearch.__new__(CodeSearch)
-    search.reader = (<Collector>collectors[0]).reader
-    search.scan = new_code_scan(search.reader.header, len(collectors))
-    search.sieves = [new_sieve(collector) for collector in collectors]
-    for query, sieve in enumerate(search.sieves):
-        search.borrowed[query] = <PyObject*>sieve
-    search.dots = <int32_t*>calloc(max(len(collectors), ABREAST) * GROUP_SLOTS, sizeof(int32_t))
+cdef CodeScan new_code_scan(list heaps):
+    cdef CodeScan search = CodeScan.__new__(CodeScan)
+    search.reader = (<TopK>heaps[0]).reader
+    search.scan = new_code_products(search.reader.header, len(heaps))
+    search.rerankers = [new_reranker(topk) for topk in heaps]
+    for query, reranker in enumerate(search.rerankers):
+        search.borrowed[query] = <PyObject*>reranker
+    search.dots = <int32_t*>calloc(max(len(heaps), INTERLEAVED) * GROUP_SLOTS, sizeof(int32_t))
     if not search.dots:
         raise MemoryError
     search.stop_group = group_count(search.reader)
@@ -47,68 +49,69 @@ cdef CodeSearch new_code_search(list collectors):
 
 @cython.final
 @cython.no_gc
-cdef class CodeSearch:
+cdef class CodeScan:
     """Covers the groups from `first_group` up to `stop_group`: all, unless threads divide them."""
 
     def __dealloc__(self):
         free(self.dots)
 
     cdef int run(self) except -1 nogil:
-        """Fill the collectors, which are aimed and empty. It can be done once."""
+        """Fill the top-k heaps, which have their queries and are empty. It can be done once."""
         cdef PyObject* again[MOST_TOGETHER]
         cdef int query, failed = 0, count = self.scan.count
         scan_for(self, self.borrowed, count, True)
         for query in range(count):
-            if not (<Sieve>self.borrowed[query]).finish():
+            if not (<Reranker>self.borrowed[query]).finish():
                 again[failed] = self.borrowed[query]
-                (<Sieve>again[failed]).collector.start_over()
+                (<Reranker>again[failed]).topk.start_over()
                 failed += 1
         if failed:
             scan_for(self, again, failed, False)
         for query in range(failed):
-            (<Sieve>again[query]).finish()
+            (<Reranker>again[query]).finish()
         return 0
 
 
-cdef int scan_for(CodeSearch search, PyObject** sieves, int count,
+cdef int scan_for(CodeScan search, PyObject** rerankers, int count,
                   bint may_guess) except -1 nogil:
-    cdef const Labels* labels
+    cdef const Corrections* corrections
     cdef uint64_t step, group, groups, first = search.first_group
     cdef int query
-    # Neighbouring groups are alike, so cutoffs fall sooner when groups are met out of order.
-    cdef bint scattered = count >= thresholds.scattered_queries
+    # Neighbouring groups are alike, so thresholds fall sooner when groups are met out of order.
+    cdef bint scattered = count >= tuning.scattered_queries
     search.scan.count = count
     for query in range(count):
-        aim(search.scan, query, <Sieve>sieves[query], may_guess)
-    if count == 1 and thresholds.interleaved_scan:
-        first = scan_abreast(search, <Sieve>sieves[0])
+        set_query(search.scan, query, <Reranker>rerankers[query], may_guess)
+    if count == 1 and tuning.interleaved_scan:
+        first = scan_interleaved(search, <Reranker>rerankers[0])
     groups = search.stop_group - first
     for step in range(groups):
         group = first + (step * SCATTERING % groups if scattered else step)
-        labels = search.scan.read_group(search.reader, group, search.dots)
+        corrections = search.scan.read_group(search.reader, group, search.dots)
         for query in range(count):
-            (<Sieve>sieves[query]).take(
-                group, search.dots + query * GROUP_SLOTS, labels, search.scan.aims + query
+            (<Reranker>rerankers[query]).take(
+                group, search.dots + query * GROUP_SLOTS, corrections,
+                search.scan.coded_queries + query
             )
     return 0
 
 
-cdef int64_t scan_abreast(CodeSearch search, Sieve sieve) except -1 nogil:
+cdef int64_t scan_interleaved(CodeScan search, Reranker reranker) except -1 nogil:
     """Most of a lone query's scan. Returns the first group left; the last, short one always is."""
     cdef int64_t groups = <int64_t>search.stop_group - search.first_group
     cdef int run
-    cdef uint32_t group, gap = max(groups - 1, 0) // (ABREAST * IN_STEP) * IN_STEP
+    cdef uint32_t group, gap = max(groups - 1, 0) // (INTERLEAVED * IN_STEP) * IN_STEP
     for group in range(search.first_group, search.first_group + gap):
-        search.scan.read_abreast(search.reader, group, gap, search.dots)
-        for run in range(ABREAST):
-            sieve.take(
+        search.scan.read_interleaved(search.reader, group, gap, search.dots)
+        for run in range(INTERLEAVED):
+            reranker.take(
                 group + run * gap, search.dots + run * GROUP_SLOTS,
-                labels_of(search.reader, group + run * gap), search.scan.aims,
+                corrections_of(search.reader, group + run * gap), search.scan.coded_queries,
             )
-    return search.first_group + ABREAST * gap
+    return search.first_group + INTERLEAVED * gap
 
 
-cdef void aim(CodeScan scan, int query, Sieve sieve, bint may_guess) noexcept nogil:
-    cdef double length = scan.aim(query, sieve.collector.gauge.points, sieve.score)
-    may_guess &= thresholds.estimated_threshold
-    sieve.begin(length, may_guess and not sieve.collector.where.test_count)
+cdef void set_query(CodeProducts scan, int query, Reranker reranker, bint may_guess) noexcept nogil:
+    cdef double length = scan.set_query(query, reranker.topk.computer.points, reranker.score)
+    may_guess &= tuning.estimated_threshold
+    reranker.begin(length, may_guess and not reranker.topk.where.test_count)

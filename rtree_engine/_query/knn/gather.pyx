@@ -40,9 +40,9 @@ cdef void fetch_frames(Reader reader, const Candidate* items, int count) noexcep
         __builtin_prefetch(bucket(&reader.pool.table, vector_page_number(position // PAGE_FLOATS)))
     for item in range(count):
         position = items[item].slot * dim
-        reader.foresee(vector_page_number(position // PAGE_FLOATS))
+        reader.prefetch_frame(vector_page_number(position // PAGE_FLOATS))
         if reader.layout.wide:
-            reader.foresee(vector_page_number((position + dim - 1) // PAGE_FLOATS))
+            reader.prefetch_frame(vector_page_number((position + dim - 1) // PAGE_FLOATS))
 
 
 cdef int estimate(Reader reader, const float* point, const Candidate* items, int count,
@@ -93,11 +93,11 @@ cdef int measure(Reader reader, const float* point, Piece* pieces, int count,
 cdef inline const Page* pinned(Reader reader, const Piece* piece) except NULL nogil:
     """`reader.page`, with a short cut for a frame that is known and needs no marking (P4)."""
     cdef Frame* frame = reader.pool.table.frames + piece.frame
-    if piece.frame and not reader.drafting:
+    if piece.frame and not reader.uncommitted:
         atomic_store(&reader.pins.frames[IDS_PIN], piece.frame)
         if (
             holds(frame, piece.number, reader.commit)
-            and frame.referenced and not reader.keeper_bit & ~frame.keepers
+            and frame.referenced and not reader.session_bit & ~frame.sessions
         ):
             reader.hits += 1
             return <const Page*>frame.data

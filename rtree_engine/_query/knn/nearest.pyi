@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rtree_engine._query.filters.predicate import Where
+from rtree_engine._query.filters.predicate import Predicate
 from rtree_engine._query.knn.answers import Answers
 from rtree_engine._query.metrics.metric import Metric
 from rtree_engine._query.plan import Choice
@@ -11,7 +11,7 @@ Results = tuple[NDArray[np.float64], NDArray[np.int64]]
 
 def plan_for(
     reader: Reader,
-    where: Where,
+    where: Predicate,
     metric: Metric,
     k: int,
     point_count: int = 1,
@@ -24,7 +24,7 @@ class Nearest:
     def __init__(
         self,
         reader: Reader,
-        where: Where,
+        where: Predicate,
         metric: Metric,
         k: int,
         choice: Choice | None = None,

@@ -5,18 +5,18 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport SIZE_MAX, int64_t
 
-from rtree_engine._query.filters.candidates cimport Shortlist, shortlist
-from rtree_engine._query.filters.predicate cimport Where
+from rtree_engine._query.filters.candidates cimport Candidates, list_candidates
+from rtree_engine._query.filters.predicate cimport Predicate
 from rtree_engine._query.knn.answers cimport Answers
-from rtree_engine._query.knn.best_first cimport Walk, new_walk
+from rtree_engine._query.knn.best_first cimport BestFirstSearch, new_best_first
 from rtree_engine._query.knn.code_scan cimport (
-    MOST_TOGETHER, CodeSearch, new_code_search, room_for, shared_k,
+    MOST_TOGETHER, CodeScan, new_code_scan, room_for, shared_k,
 )
-from rtree_engine._query.knn.prefilter cimport scan_shortlist
-from rtree_engine._query.knn.topk cimport Collector, Found, new_collector
+from rtree_engine._query.knn.prefilter cimport scan_candidates
+from rtree_engine._query.knn.topk cimport TopK, Found, new_topk
 from rtree_engine._query.metrics.metric cimport Metric
 from rtree_engine._query.plan cimport (
-    CODE_SCAN, PREFILTER, TREE, Choice, choose, thresholds, tree_cost,
+    CODE_SCAN, PREFILTER, TREE, Choice, choose, tuning, tree_cost,
 )
 from rtree_engine._query.session_cache cimport follow_region
 from rtree_engine._storage.reader cimport Reader
@@ -31,7 +31,7 @@ cdef enum:
 cnp.import_array()
 
 
-cpdef Choice plan_for(Reader reader, Where where, Metric metric, int64_t k, int point_count=1,
+cpdef Choice plan_for(Reader reader, Predicate where, Metric metric, int64_t k, int point_count=1,
                       double radius=INFINITY, int64_t queries=1, forced=None):
     if not (forced is None or isinstance(forced, str)):
         raise TypeError(f"plan must be the name of a plan, not {type(forced).__name__}")
@@ -43,55 +43,57 @@ cdef class Nearest:
     """The k nearest within a radius, for queries of `point_count` points each, on one thread."""
 
     cdef Choice choice
-    cdef Collector collector
-    cdef Walk walk
-    cdef Shortlist candidates
+    cdef TopK topk
+    cdef BestFirstSearch best_first
+    cdef Candidates candidates
     cdef int64_t spent    # on the last trial of the tree
 
-    def __cinit__(self, Reader reader not None, Where where not None, Metric metric not None,
+    def __cinit__(self, Reader reader not None, Predicate where not None, Metric metric not None,
                   int64_t k, Choice choice=None, int point_count=1, double radius=INFINITY):
         self.choice = choice or plan_for(reader, where, metric, k, point_count, radius)
         follow_region(reader, where)
         if self.choice.method == PREFILTER:
             if self.choice.candidates is None:
-                self.choice.candidates = shortlist(reader, where)
+                self.choice.candidates = list_candidates(reader, where)
             self.candidates = self.choice.candidates
             where = self.candidates.rest
-        self.collector = new_collector(reader, where, metric, k, point_count)
-        self.collector.radius = radius
+        self.topk = new_topk(reader, where, metric, k, point_count)
+        self.topk.max_radius = radius
         if self.choice.method == TREE:
-            self.walk = new_walk(self.collector)
+            self.best_first = new_best_first(self.topk)
 
     cdef bint search(self, const float* points) except -1 nogil:
         """False if the query is left for a scan of the codes, which several can share."""
-        self.collector.aim(points)
-        if not self.collector.k:
+        self.topk.set_query(points)
+        if not self.topk.k:
             return True
         if self.choice.method == CODE_SCAN:
             return False
         if self.choice.method == PREFILTER:
-            scan_shortlist(self.collector, self.candidates)
+            scan_candidates(self.topk, self.candidates)
             return True
-        self.walk.begin()
+        self.best_first.begin()
         if not self.choice.on_trial:
-            return self.walk.run(SIZE_MAX)
+            return self.best_first.run(SIZE_MAX)
         if self.try_tree():
             return True
         __sync_add_and_fetch(&self.choice.fallbacks, 1)
-        self.collector.start_over()
+        self.topk.start_over()
         return False
 
     cdef bint try_tree(self) except -1 nogil:
         """Search it for as long as the budget lasts, and it rules out enough to be promising."""
-        cdef int64_t budget = self.choice.budget, items = self.walk.reader.header.items
+        cdef int64_t budget = self.choice.budget, items = self.best_first.reader.header.items
         cdef bint finished, judged = False
         while True:
-            finished = self.walk.run(STRIDE)
-            self.spent = tree_cost(self.walk.reader, self.walk.nodes_read, self.walk.vectors_read)
+            finished = self.best_first.run(STRIDE)
+            self.spent = tree_cost(
+                self.best_first.reader, self.best_first.nodes_read, self.best_first.vectors_read
+            )
             if finished or self.spent > budget:
                 return finished
-            if not judged and self.spent > budget // thresholds.trial_share:
-                if self.walk.items_left() > items - items // thresholds.pruned_share:
+            if not judged and self.spent > budget // tuning.trial_share:
+                if self.best_first.items_left() > items - items // tuning.pruned_share:
                     return False
                 judged = True
 
@@ -100,11 +102,11 @@ cdef class Nearest:
         cdef bint answered
         with nogil:
             answered = self.search(&point[0])
-        return self.spent / <double>self.choice.budget + (not answered), self.collector.gauge.reach
+        return self.spent / <double>self.choice.budget + (not answered), self.topk.computer.radius
 
     def skip_through(self, double distance, int64_t item):
         """Leave out this result, and all that come before it."""
-        self.collector.after = Found(distance, item)
+        self.topk.after = Found(distance, item)
 
     def one(self, cnp.ndarray points not None):
         """The distances and ids for one query, given as validated C-ordered float32."""
@@ -116,32 +118,32 @@ cdef class Nearest:
         cdef bint answered
         with nogil:
             answered = self.search(values)
-        return results_of(self.collector) if answered else None
+        return results_of(self.topk) if answered else None
 
     def by_codes(self, cnp.ndarray point not None, int64_t part, int64_t parts):
         """The nearest within one of so many equal parts of the slots."""
-        self.collector.aim(<const float*>cnp.PyArray_DATA(point))
+        self.topk.set_query(<const float*>cnp.PyArray_DATA(point))
         return self._scanned(part, parts)
 
     cdef tuple _scanned(self, int64_t part, int64_t parts):
-        cdef CodeSearch search = new_code_search([self.collector])
+        cdef CodeScan search = new_code_scan([self.topk])
         search.first_group = search.stop_group * part // parts
         search.stop_group = search.stop_group * (part + 1) // parts
         with nogil:
             search.run()
-        return results_of(self.collector)
+        return results_of(self.topk)
 
     def fill(self, const float[:, ::1] queries, const Py_ssize_t[::1] rows,
              Answers answers not None):
         """Answer some rows of a batch. Those that the tree leaves share scans of the codes."""
         cdef Py_ssize_t[MOST_TOGETHER] left
-        cdef Py_ssize_t i = 0, count, room = room_for(self.collector)
+        cdef Py_ssize_t i = 0, count, room = room_for(self.topk)
         while i < rows.shape[0]:
             count = 0
             with nogil:
                 while i < rows.shape[0] and count < room:
                     if self.search(&queries[rows[i], 0]):
-                        answers.take(rows[i], self.collector)
+                        answers.take(rows[i], self.topk)
                     else:
                         left[count] = rows[i]
                         count += 1
@@ -151,26 +153,26 @@ cdef class Nearest:
 
     cdef int _scan_together(self, const float[:, ::1] queries, const Py_ssize_t* rows, int count,
                             Answers answers) except -1:
-        cdef Collector collector, model = self.collector
+        cdef TopK topk, model = self.topk
         cdef size_t k = shared_k(model)
         cdef int i
-        collectors = []
+        heaps = []
         for i in range(count):
-            collector = new_collector(model.reader, model.where, model.gauge.metric, k, 1)
-            collector.radius = model.radius
-            collector.aim(&queries[rows[i], 0])
-            collectors.append(collector)
-        cdef CodeSearch search = new_code_search(collectors)
+            topk = new_topk(model.reader, model.where, model.computer.metric, k, 1)
+            topk.max_radius = model.max_radius
+            topk.set_query(&queries[rows[i], 0])
+            heaps.append(topk)
+        cdef CodeScan search = new_code_scan(heaps)
         with nogil:
             search.run()
         for i in range(count):
-            collector = collectors[i]
-            if collector.best.size == k < model.k:    # there may be more, so it goes again alone
-                collector, search = model, new_code_search([model])
-                model.aim(&queries[rows[i], 0])
+            topk = heaps[i]
+            if topk.best.size == k < model.k:    # there may be more, so it goes again alone
+                topk, search = model, new_code_scan([model])
+                model.set_query(&queries[rows[i], 0])
                 with nogil:
                     search.run()
-            answers.take(rows[i], collector)
+            answers.take(rows[i], topk)
         return 0
 
     def find_homes(self, const float[:, ::1] queries, const Py_ssize_t[::1] rows,
@@ -178,14 +180,14 @@ cdef class Nearest:
         cdef Py_ssize_t i
         with nogil:
             for i in range(rows.shape[0]):
-                self.collector.aim(&queries[rows[i], 0])
-                self.walk.begin()
-                ranks[rows[i]] = self.walk.home()
+                self.topk.set_query(&queries[rows[i], 0])
+                self.best_first.begin()
+                ranks[rows[i]] = self.best_first.home()
 
 
-cdef tuple results_of(Collector collector):
-    cdef cnp.npy_intp count = collector.best.size
+cdef tuple results_of(TopK topk):
+    cdef cnp.npy_intp count = topk.best.size
     cdef cnp.ndarray distances = cnp.PyArray_EMPTY(1, &count, cnp.NPY_FLOAT64, 0)
     cdef cnp.ndarray ids = cnp.PyArray_EMPTY(1, &count, cnp.NPY_INT64, 0)
-    collector.drain(<double*>cnp.PyArray_DATA(distances), <int64_t*>cnp.PyArray_DATA(ids))
+    topk.drain(<double*>cnp.PyArray_DATA(distances), <int64_t*>cnp.PyArray_DATA(ids))
     return distances, ids

@@ -1,5 +1,5 @@
-from rtree_engine._query.filters.candidates cimport Shortlist
-from rtree_engine._query.knn.topk cimport Collector
+from rtree_engine._query.filters.candidates cimport Candidates
+from rtree_engine._query.knn.topk cimport TopK
 
 
-cdef int scan_shortlist(Collector collector, Shortlist few) except -1 nogil
+cdef int scan_candidates(TopK topk, Candidates candidates) except -1 nogil

@@ -1,4 +1,4 @@
-"""A search among the items of a shortlist, whose slots lead straight to their vectors.
+"""A search among the items of a candidate list, whose slots lead straight to their vectors.
 
 Under plain l2 all are first measured by their upper halves, and only the likeliest are read whole.
 """
@@ -9,26 +9,26 @@ from libc.stdint cimport uint16_t
 from rtree_engine._query.filters.geometric cimport Candidate
 from rtree_engine._query.knn.gather cimport BLOCK, HALVES_AHEAD, estimate, fetch, fetch_frames
 from rtree_engine._query.metrics.metric cimport L2
-from rtree_engine._query.metrics.minkowski cimport rough_reach
-from rtree_engine._query.plan cimport thresholds
+from rtree_engine._query.metrics.minkowski cimport rough_radius
+from rtree_engine._query.plan cimport tuning
 from rtree_engine._simd.kernels cimport relative_error, simd, underflow
 
 cdef enum:
     SLACK = 32          # entries that a kernel may touch past the last
 
 
-cdef int scan_shortlist(Collector collector, Shortlist few) except -1 nogil:
-    """The collector's region must be `few.rest`."""
-    cdef bint sift = thresholds.rough_candidates and few.count > 2 * collector.k and is_plain_l2(collector)
-    cdef double size = norm(collector.gauge.points, collector.gauge.dim) if sift else 0
+cdef int scan_candidates(TopK topk, Candidates candidates) except -1 nogil:
+    """The top-k heap's region must be `candidates.rest`."""
+    cdef bint sift = tuning.rough_candidates and candidates.count > 2 * topk.k and is_plain_l2(topk)
+    cdef double size = norm(topk.computer.points, topk.computer.dim) if sift else 0
     cdef size_t start = 0
     cdef int count
-    while start < few.count:
-        count = min(<size_t>BLOCK, few.count - start)
+    while start < candidates.count:
+        count = min(<size_t>BLOCK, candidates.count - start)
         if sift:
-            offer_likely(collector, few, few.items + start, count, size)
+            push_likely(topk, candidates, candidates.items + start, count, size)
         else:
-            offer_each(collector, few, few.items + start, count)
+            push_each(topk, candidates, candidates.items + start, count)
         start += count
     return 0
 
@@ -41,67 +41,68 @@ cdef double norm(const float* point, int dim) noexcept nogil:
     return sqrt(squared[0] + squared[1] + squared[2] + squared[3])
 
 
-cdef inline bint is_plain_l2(Collector collector) noexcept nogil:
+cdef inline bint is_plain_l2(TopK topk) noexcept nogil:
     return (
-        collector.gauge.point_count == 1 and collector.gauge.metric.kind == L2
-        and not (collector.gauge.metric.weights or collector.gauge.metric.point_weights)
+        topk.computer.point_count == 1 and topk.computer.metric.kind == L2
+        and not (topk.computer.metric.weights or topk.computer.metric.point_weights)
     )
 
 
-cdef int offer_each(Collector collector, Shortlist few, const Candidate* items,
+cdef int push_each(TopK topk, Candidates candidates, const Candidate* items,
                     int count) except -1 nogil:
-    cdef int verdict = collector.first_verdict()
-    cdef int place, fetched = 0, lead = 1 + HALVES_AHEAD // collector.gauge.dim
+    cdef int relation = topk.first_relation()
+    cdef int place, fetched = 0, lead = 1 + HALVES_AHEAD // topk.computer.dim
     cdef bint whole
     cdef Candidate one
-    if not few.rows:
-        fetch_frames(collector.reader, items, count)
+    if not candidates.rows:
+        fetch_frames(topk.reader, items, count)
     for place in range(count):
-        whole = not collector.gauge.wide or collector.gauge.reach == INFINITY
-        while not few.rows and fetched < min(count, place + lead + 1):
-            fetch(collector.reader, items[fetched].slot, True, whole)
+        whole = not topk.computer.wide or topk.computer.radius == INFINITY
+        while not candidates.rows and fetched < min(count, place + lead + 1):
+            fetch(topk.reader, items[fetched].slot, True, whole)
             fetched += 1
         one = items[place]
-        collector.reader.allow_interrupt(1)
+        topk.reader.allow_interrupt(1)
         if not whole:
-            collector.offer_wide(one.slot, one.slot, one.item, verdict)
-        elif collector.admits(one.item):
-            collector.offer(few.vector_of(collector.reader, one), one.item, verdict)
+            topk.push_wide(one.slot, one.slot, one.item, relation)
+        elif topk.admits(one.item):
+            topk.push(candidates.vector_of(topk.reader, one), one.item, relation)
     return 0
 
 
-cdef int offer_likely(Collector collector, Shortlist few, const Candidate* items, int count,
+cdef int push_likely(TopK topk, Candidates candidates, const Candidate* items, int count,
                       double size) except -1 nogil:
     cdef float[BLOCK + SLACK] estimates
     cdef uint16_t[BLOCK + SLACK] near
-    cdef int i, found, verdict = collector.first_verdict()
+    cdef int i, found, relation = topk.first_relation()
     cdef float above = -1, up_to = INFINITY
     cdef Candidate one
-    cdef int dim = collector.gauge.dim
-    if few.rows:
-        collector.reader.allow_interrupt(count // 16)
+    cdef int dim = topk.computer.dim
+    if candidates.rows:
+        topk.reader.allow_interrupt(count // 16)
         for i in range(count):
             estimates[i] = simd.row_distance(
-                few.rows + <size_t>items[i].slot * dim, collector.gauge.points, NULL, dim, False
+                candidates.rows + <size_t>items[i].slot * dim, topk.computer.points, NULL, dim,
+                False
             )
     else:
-        estimate(collector.reader, collector.gauge.points, items, count, estimates)
-    if collector.gauge.reach == INFINITY:
-        up_to = simd.roughly_kth_least(estimates, count, collector.k)
-    while above < cutoff(collector, size):
-        found = simd.between(estimates, count, above, min(up_to, cutoff(collector, size)), near)
-        for i in range(0 if few.rows else min(found, SLACK)):
-            fetch(collector.reader, items[near[i]].slot, False, True)
+        estimate(topk.reader, topk.computer.points, items, count, estimates)
+    if topk.computer.radius == INFINITY:
+        up_to = simd.roughly_kth_least(estimates, count, topk.k)
+    while above < threshold(topk, size):
+        found = simd.between(estimates, count, above, min(up_to, threshold(topk, size)), near)
+        for i in range(0 if candidates.rows else min(found, SLACK)):
+            fetch(topk.reader, items[near[i]].slot, False, True)
         for i in range(found):
             one = items[near[i]]
-            if estimates[near[i]] <= cutoff(collector, size) and collector.admits(one.item):
-                collector.offer(few.vector_of(collector.reader, one), one.item, verdict)
+            if estimates[near[i]] <= threshold(topk, size) and topk.admits(one.item):
+                topk.push(candidates.vector_of(topk.reader, one), one.item, relation)
         above, up_to = up_to, INFINITY
     return 0
 
 
-cdef inline float cutoff(Collector collector, double size) noexcept nogil:
-    """The greatest estimate that an item within reach of a query of this norm can have."""
-    cdef double reach = rough_reach(collector.gauge.reach, size, True)
-    reach = reach * (1 + relative_error(collector.gauge.dim + 1)) + underflow()
-    return reach * reach
+cdef inline float threshold(TopK topk, double size) noexcept nogil:
+    """The greatest estimate that an item within the radius of a query of this norm can have."""
+    cdef double radius = rough_radius(topk.computer.radius, size, True)
+    radius = radius * (1 + relative_error(topk.computer.dim + 1)) + underflow()
+    return radius * radius

@@ -18,7 +18,7 @@ cdef struct Pending:
     float bound
     float done_up_to   # a node's entries with bounds up to this are queued already
     uint8_t level
-    uint8_t verdict
+    uint8_t relation
 
 
 cdef inline uint64_t ticket_for(float bound, size_t index) noexcept nogil:
@@ -50,7 +50,7 @@ cdef inline uint64_t pop_least(uint64_t* heap, size_t size) noexcept nogil:
 
 
 @cython.final
-cdef class Frontier:
+cdef class PriorityQueue:
     cdef Buffer entries, heap, copies
     cdef size_t patience, ordered_steps, cursor
 
@@ -59,11 +59,11 @@ cdef class Frontier:
         self.ordered_steps = self.patience
 
     cdef inline int add(self, int64_t ref, uint32_t place, float bound, int level,
-                        int verdict) except -1 nogil:
+                        int relation) except -1 nogil:
         cdef uint64_t ticket = ticket_for(bound, self.entries.size)
         cdef Pending* entry = <Pending*>self.entries.append()
         entry.ref, entry.place, entry.bound = ref, place, bound
-        entry.done_up_to, entry.level, entry.verdict = -INFINITY, level, verdict
+        entry.done_up_to, entry.level, entry.relation = -INFINITY, level, relation
         if self.ordered_steps:
             self.heap.append()
             sift_up(<uint64_t*>self.heap.data, self.heap.size - 1, ticket)
@@ -74,7 +74,7 @@ cdef class Frontier:
 
         It takes a copy of the page along, so that a search asks the pool for each page once.
         """
-        self.add(node.ref, self.copies.size, bound, node.level, node.verdict)
+        self.add(node.ref, self.copies.size, bound, node.level, node.relation)
         (<Pending*>self.entries.data)[self.entries.size - 1].done_up_to = bound
         memcpy(self.copies.append(), page, PAGE_BYTES)
         return 0
@@ -82,8 +82,8 @@ cdef class Frontier:
     cdef inline const Page* copy_of(self, Pending node) noexcept nogil:
         return <const Page*>(self.copies.data + <size_t>node.place * PAGE_BYTES)
 
-    cdef inline const Pending* take(self, float cutoff) noexcept nogil:
-        """The next entry whose bound is within the cutoff, valid until an `add`; else NULL."""
+    cdef inline const Pending* take(self, float threshold) noexcept nogil:
+        """The next entry whose bound is within the threshold, valid until an `add`; else NULL."""
         cdef Pending* entries = <Pending*>self.entries.data
         cdef size_t index
         if self.ordered_steps:
@@ -91,23 +91,23 @@ cdef class Frontier:
                 return NULL
             self.heap.size -= 1
             index = <uint32_t>pop_least(<uint64_t*>self.heap.data, self.heap.size)
-            if not entries[index].bound <= cutoff:
+            if not entries[index].bound <= threshold:
                 return NULL
             entries[index].bound = NAN    # so that a sweep passes it by
-            # The longer it takes to find a first cutoff, the longer that will take to settle.
-            self.ordered_steps += SETTLING_STEPS if cutoff == INFINITY else -1
+            # The longer it takes to find a first threshold, the longer that will take to settle.
+            self.ordered_steps += SETTLING_STEPS if threshold == INFINITY else -1
             return entries + index
-        self._skip_beyond(cutoff)
+        self._skip_beyond(threshold)
         if self.cursor == self.entries.size:
             return NULL
         index = self.cursor
         self.cursor += 1
-        self._skip_beyond(cutoff)
+        self._skip_beyond(threshold)
         return entries + index
 
-    cdef inline void _skip_beyond(self, float cutoff) noexcept nogil:
+    cdef inline void _skip_beyond(self, float threshold) noexcept nogil:
         cdef const Pending* entries = <const Pending*>self.entries.data
-        while self.cursor < self.entries.size and not entries[self.cursor].bound <= cutoff:
+        while self.cursor < self.entries.size and not entries[self.cursor].bound <= threshold:
             self.cursor += 1
 
     cdef inline const Pending* upcoming(self) noexcept nogil:
@@ -118,4 +118,4 @@ cdef class Frontier:
         return entries + self.cursor if self.cursor < self.entries.size else NULL
 
 
-cdef Frontier new_frontier(int64_t pages)
+cdef PriorityQueue new_queue(int64_t pages)

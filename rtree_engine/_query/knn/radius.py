@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtree_engine._query import select
-from rtree_engine._query.filters.predicate import Where
+from rtree_engine._query.filters.predicate import Predicate
 from rtree_engine._query.knn.answers import Lists, NoRoom
 from rtree_engine._query.knn.batch import answer_all
 from rtree_engine._query.knn.nearest import Nearest, plan_for
@@ -37,7 +37,7 @@ Vectors = NDArray[np.float32]
 @dataclass(frozen=True)
 class RadiusSearch:
     reader: Reader
-    where: Where
+    where: Predicate
     metric: Metric
     radius: float
     workers: int
@@ -51,7 +51,7 @@ class RadiusSearch:
 
     def around_each(self, queries: Vectors) -> list[tuple[Distances, Integers]]:
         try:
-            self._foresee(len(queries), queries.__getitem__, MAX_RESULTS)
+            self._refuse_early(len(queries), queries.__getitem__, MAX_RESULTS)
             lists = Lists(len(queries), MAX_RESULTS)
             self._answer(MAX_RESULTS + 1, queries, lists, ordered=False)
         except NoRoom:
@@ -66,7 +66,7 @@ class RadiusSearch:
         try:
             # An item finds itself, and a pair is found from both of its ends.
             most = 2 * MAX_RESULTS + len(ranks)
-            self._foresee(len(ranks), lambda rows: self._items(ranks[rows])[1], most)
+            self._refuse_early(len(ranks), lambda rows: self._items(ranks[rows])[1], most)
             blocks = [(np.empty(0), np.empty((0, 2), np.int64)), *self._pairs_by_block(ranks)]
         except NoRoom:
             raise self._refusal("pairs") from None
@@ -101,7 +101,9 @@ class RadiusSearch:
         searcher = self._searcher(k, choice)
         answer_all(self.reader, searcher, choice, queries, lists, self.workers, ordered)
 
-    def _foresee(self, count: int, queries_at: Callable[[Integers], Vectors], most: int) -> None:
+    def _refuse_early(
+        self, count: int, queries_at: Callable[[Integers], Vectors], most: int
+    ) -> None:
         """Raise `NoRoom` now if a sample shows that `count` queries have over `most` results."""
         if count < _WORTH_SAMPLING:
             return

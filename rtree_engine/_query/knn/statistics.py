@@ -28,7 +28,7 @@ def _has_statistics(header: Header) -> bool:
 
 
 def analyze(reader: Reader) -> None:
-    """Set the statistics in the header of a draft, or of a file that is being built."""
+    """Set the statistics in the header of a write set, or of a file that is being built."""
     header = reader.header
     if not _has_statistics(header) or not header.items:
         return
@@ -51,7 +51,7 @@ def analyze(reader: Reader) -> None:
 
 
 def note_changes(reader: Reader, items: int) -> None:
-    """After a write of so many items to the reader's draft."""
+    """After a write of so many items to the reader's write set."""
     header = reader.header
     if _has_statistics(header):
         header.changes_since_analysis = min(header.changes_since_analysis + items, 1 << 31)

@@ -30,7 +30,9 @@ def on_threads(Reader reader not None, int count, task):
     cdef list parts = [], readers = [reader]
     try:
         for number in range(1, count):
-            readers.append(start_reader(reader.snapshot, reader.pool, reader.stats, reader.keeper))
+            readers.append(
+                start_reader(reader.snapshot, reader.pool, reader.stats, reader.session_cache)
+            )
             parts.append(Part(task, readers, number))
             parts[number - 1].start()
         results = [task(reader, 0)]

@@ -1,55 +1,56 @@
-"""The best items so far of one query. Every way of searching ends by offering items to this.
+"""The best items so far of one query. Every way of searching ends by pushing items to this.
 
-A search may offer items in any order, each at most once, and may leave out whatever it can show
-to lie beyond `gauge.reach`. The reach starts at the radius, and is the k-th distance once k are in.
+A search may push items in any order, each at most once, and may leave out whatever it can show
+to lie beyond `computer.radius`. The radius starts at `max_radius`, and is the k-th distance once k
+are in.
 """
 
 cimport cython
 from libc.math cimport INFINITY
 
-from rtree_engine._query.metrics.inner_product cimport new_product_gauge
+from rtree_engine._query.metrics.inner_product cimport new_inner_product_computer
 from rtree_engine._query.metrics.metric cimport COSINE, DOT
-from rtree_engine._query.metrics.minkowski cimport new_difference_gauge
+from rtree_engine._query.metrics.minkowski cimport new_minkowski_computer
 from rtree_engine._simd.buffers cimport new_buffer
 
 
-cdef Collector new_collector(Reader reader, Where where, Metric metric, int64_t k, int point_count):
-    cdef Collector collector = Collector.__new__(Collector)
-    collector.reader, collector.where = reader, where
-    collector.k, collector.radius = min(k, reader.header.items), INFINITY
-    collector.after = Found(-INFINITY, 0)
+cdef TopK new_topk(Reader reader, Predicate where, Metric metric, int64_t k, int point_count):
+    cdef TopK topk = TopK.__new__(TopK)
+    topk.reader, topk.where = reader, where
+    topk.k, topk.max_radius = min(k, reader.header.items), INFINITY
+    topk.after = Found(-INFINITY, 0)
     if metric.kind in (COSINE, DOT):
-        collector.gauge = new_product_gauge(metric, reader, point_count)
+        topk.computer = new_inner_product_computer(metric, reader, point_count)
     else:
-        collector.gauge = new_difference_gauge(metric, reader, point_count)
-    collector.best = new_buffer(sizeof(Found))
-    return collector
+        topk.computer = new_minkowski_computer(metric, reader, point_count)
+    topk.best = new_buffer(sizeof(Found))
+    return topk
 
 
 @cython.final
 @cython.no_gc
-cdef class Collector:
-    """For one thread, and one query after another. With a k of 0, offer it nothing."""
+cdef class TopK:
+    """For one thread, and one query after another. With a k of 0, push nothing."""
 
-    cdef void aim(self, const float* points) noexcept nogil:
+    cdef void set_query(self, const float* points) noexcept nogil:
         self.best.size = 0
-        self.gauge.aim(points, self.radius)
+        self.computer.set_query(points, self.max_radius)
 
     cdef void start_over(self) noexcept nogil:
-        """Forget the items but keep the reach, so that another search may offer them all again."""
+        """Forget the items but keep the radius, so that another search may push them all again."""
         self.best.size = 0
 
-    cdef int offer(self, const float* vector, int64_t item, int verdict) except -1 nogil:
-        """An item that `admits` has passed, and the region's verdict on it so far."""
-        cdef Found found = Found(self.gauge.distance(vector), item)
+    cdef int push(self, const float* vector, int64_t item, int relation) except -1 nogil:
+        """An item that `admits` has passed, and what is known of its relation to the region."""
+        cdef Found found = Found(self.computer.distance(vector), item)
         cdef bint full = self.best.size == self.k
         self.reader.exact_distances += 1
-        self.reader.allow_interrupt(self.gauge.distance_cost)
-        if found.distance > self.gauge.reach or full and not precedes(found, worst(self)):
+        self.reader.allow_interrupt(self.computer.distance_cost)
+        if found.distance > self.computer.radius or full and not precedes(found, worst(self)):
             return 0
         if not precedes(self.after, found):
             return 0
-        if verdict != INSIDE and not self.where.contains(self.reader, item, vector):
+        if relation != INSIDE and not self.where.contains(self.reader, item, vector):
             return 0
         if full:
             sift_down(<Found*>self.best.data, self.k, 0, found)
@@ -58,14 +59,14 @@ cdef class Collector:
             if self.best.size < self.k:
                 return 0
             make_heap(<Found*>self.best.data, self.k)
-        self.gauge.set_reach(worst(self).distance)
+        self.computer.set_radius(worst(self).distance)
         return 0
 
-    cdef int offer_wide(self, uint32_t slot, uint32_t next_slot, int64_t item,
-                        int verdict) except -1 nogil:
-        """Any item of a wide index, by its slot. `next_slot` is as in `Gauge.may_reach`."""
-        if self.admits(item) and self.gauge.may_reach(self.reader, slot, next_slot):
-            self.offer(self.reader.joined, item, verdict)
+    cdef int push_wide(self, uint32_t slot, uint32_t next_slot, int64_t item,
+                        int relation) except -1 nogil:
+        """Any item of a wide index, by its slot. `next_slot` is as in `may_be_within`."""
+        if self.admits(item) and self.computer.may_be_within(self.reader, slot, next_slot):
+            self.push(self.reader.joined, item, relation)
         return 0
 
     cdef void keep_ids_above(self, int64_t item) noexcept nogil:
@@ -89,8 +90,8 @@ cdef class Collector:
             sift_down(heap, left, 0, heap[left])
 
 
-cdef inline Found worst(Collector collector) noexcept nogil:
-    return (<Found*>collector.best.data)[0]
+cdef inline Found worst(TopK topk) noexcept nogil:
+    return (<Found*>topk.best.data)[0]
 
 
 cdef inline bint precedes(Found a, Found b) noexcept nogil:

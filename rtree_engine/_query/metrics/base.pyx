@@ -1,7 +1,8 @@
-"""A metric aimed at a query: cheap float32 bounds to prune by, and the exact distance that decides.
+"""Distances from one query: cheap float32 bounds to prune by, and the exact one that decides.
 
-A bound is in units of the gauge's own choosing. Callers may only order bounds, and compare them
-with `cutoff`: whatever lies within `reach` of the query has a bound of at most that.
+A bound is in units of the distance computer's own choosing. Callers may only order bounds, and
+compare them with `threshold`: whatever lies within `radius` of the query has a bound of at most
+that.
 """
 
 cimport cython
@@ -11,7 +12,7 @@ from rtree_engine._simd.kernels cimport simd
 
 
 @cython.no_gc
-cdef class Gauge:
+cdef class DistanceComputer:
     """For one thread, and while its reader lasts. Each family of metrics has a subclass."""
 
     cdef int attach(self, Metric metric, Reader reader, int point_count) except -1:
@@ -20,7 +21,7 @@ cdef class Gauge:
         self.metric, self.point_count, self.wide = metric, point_count, reader.layout.wide
         self.dim, self.key_dim = reader.layout.dim, reader.layout.key_dim
         if self.wide:
-            mean, axes = reader.header.space.mean, reader.header.space.axes
+            mean, axes = reader.header.projection.mean, reader.header.projection.axes
             self.mean, self.axes = &mean[0], &axes[0, 0]
         return 0
 
@@ -47,12 +48,12 @@ cdef class Gauge:
             out[i] = term
 
     cdef double distance(self, const float* vector) noexcept nogil:
-        """Exact, except that one beyond `reach` may come back as infinity."""
+        """Exact, except that one beyond `radius` may come back as infinity."""
         cdef const double* weights = self.metric.point_weights
         cdef double term, total = 0
         cdef int point
         if self.point_count == 1 and not weights:
-            return self.distance_to(vector, 0, self.reach)
+            return self.distance_to(vector, 0, self.radius)
         for point in range(self.point_count):
             term = self.distance_to(vector, point, INFINITY) * (weights[point] if weights else 1)
             if point:
@@ -62,22 +63,22 @@ cdef class Gauge:
 
     # The rest are each subclass's to supply. `ahead` is a page to prefetch meanwhile.
 
-    cdef void aim(self, const float* points, double reach) noexcept nogil:
+    cdef void set_query(self, const float* points, double radius) noexcept nogil:
         """Take up a query, whose points must stay where they are. Its keys are not made yet."""
 
-    cdef void aim_keys(self) noexcept nogil:
-        """Make the query's keys, which `cutoff` and the bounds on nodes need."""
+    cdef void set_query_keys(self) noexcept nogil:
+        """Make the query's keys, which `threshold` and the bounds on nodes need."""
 
-    cdef void set_reach(self, double reach) noexcept nogil:
-        """Move `reach`, and `cutoff` with it."""
+    cdef void set_radius(self, double radius) noexcept nogil:
+        """Move `radius`, and `threshold` with it."""
 
     cdef void bound_boxes(self, const Page* page, float* out, const char* ahead) noexcept nogil:
         """A bound for each entry of an inner node."""
 
     cdef bint bound_keys(self, const Page* leaf, float* out, const char* ahead) noexcept nogil:
-        """A bound for each entry of a leaf; or False, if all are past the cutoff."""
+        """A bound for each entry of a leaf; or False, if all are past the threshold."""
 
-    cdef bint may_reach(self, Reader reader, uint32_t slot, uint32_t next_slot) except -1 nogil:
+    cdef bint may_be_within(self, Reader reader, uint32_t slot, uint32_t next_slot) except -1 nogil:
         """The float32 filters on a wide vector. One that passes is left in `reader.joined`.
 
         `next_slot` is prefetched; give `slot` itself when going through the slots in order.

@@ -1,4 +1,4 @@
-"""The gauge of cosine and dot, the distances that are made of products of coordinates.
+"""The distance computer for cosine and dot, which are made of products of coordinates.
 
 Cosine is 1 - q.x / sqrt(q.q x.x), and 1 where either vector is zero. Dot is -q.x. Filters work on
 the query's direction, so that float32 cannot overflow: a bound on dot is in units of the query's
@@ -23,26 +23,27 @@ from rtree_engine._storage.format.page cimport (
 cdef double DROPPED_TERM = 1e-11
 
 
-cdef Gauge new_product_gauge(Metric metric, Reader reader, int point_count):
-    cdef ProductGauge gauge = ProductGauge.__new__(ProductGauge)
-    gauge.attach(metric, reader, point_count)
-    cdef size_t dim = gauge.dim, points = point_count
-    gauge.squared_lengths = <double*>malloc((points + dim) * sizeof(double))
-    gauge.directions = <float*>malloc(points * (dim + gauge.key_dim) * sizeof(float))
-    if not gauge.squared_lengths or not gauge.directions:
+cdef DistanceComputer new_inner_product_computer(Metric metric, Reader reader, int point_count):
+    cdef InnerProductComputer computer = InnerProductComputer.__new__(InnerProductComputer)
+    computer.attach(metric, reader, point_count)
+    cdef size_t dim = computer.dim, points = point_count
+    computer.squared_lengths = <double*>malloc((points + dim) * sizeof(double))
+    computer.directions = <float*>malloc(points * (dim + computer.key_dim) * sizeof(float))
+    if not computer.squared_lengths or not computer.directions:
         raise MemoryError
-    gauge.scratch, gauge.key_directions = gauge.squared_lengths + points, gauge.directions
-    gauge.cosine, gauge.error = metric.kind == COSINE, relative_error(dim + points)
-    gauge.key_error = relative_error(gauge.key_dim + points)
-    if gauge.wide:
-        gauge.key_directions += points * dim
-        gauge.key_error += KEY_ERROR
-    return gauge
+    computer.scratch = computer.squared_lengths + points
+    computer.key_directions = computer.directions
+    computer.cosine, computer.error = metric.kind == COSINE, relative_error(dim + points)
+    computer.key_error = relative_error(computer.key_dim + points)
+    if computer.wide:
+        computer.key_directions += points * dim
+        computer.key_error += KEY_ERROR
+    return computer
 
 
 @cython.final
 @cython.no_gc
-cdef class ProductGauge(Gauge):
+cdef class InnerProductComputer(DistanceComputer):
     cdef bint cosine, knows_origin
     cdef double* squared_lengths    # of each query point
     cdef double* scratch
@@ -55,7 +56,7 @@ cdef class ProductGauge(Gauge):
         free(self.squared_lengths)
         free(self.directions)
 
-    cdef void aim(self, const float* points, double reach) noexcept nogil:
+    cdef void set_query(self, const float* points, double radius) noexcept nogil:
         cdef size_t point, j, dim = self.dim
         cdef double length, scale, longest = 0
         self.points = points
@@ -70,9 +71,9 @@ cdef class ProductGauge(Gauge):
             for j in range(point * dim, (point + 1) * dim):
                 self.directions[j] = points[j] * scale
         self.unit = self.metric.point_scale * (1 if self.cosine else longest)
-        self.set_reach(reach)
+        self.set_radius(radius)
 
-    cdef void aim_keys(self) noexcept nogil:
+    cdef void set_query_keys(self) noexcept nogil:
         cdef int point, j
         if not self.wide:
             return
@@ -85,11 +86,11 @@ cdef class ProductGauge(Gauge):
                 self.scratch[j] = self.directions[<size_t>point * self.dim + j]
             self.project(self.scratch, self.key_directions + point * self.key_dim)
 
-    cdef void set_reach(self, double reach) noexcept nogil:
-        cdef double scaled = reach / self.unit if self.unit else INFINITY
+    cdef void set_radius(self, double radius) noexcept nogil:
+        cdef double scaled = radius / self.unit if self.unit else INFINITY
         cdef double slack = DROPPED_TERM if self.metric.point_weights else underflow()
-        self.reach = reach
-        self.cutoff = scaled * (1 + (self.error if scaled > 0 else -self.error)) + slack
+        self.radius = radius
+        self.threshold = scaled * (1 + (self.error if scaled > 0 else -self.error)) + slack
 
     cdef inline Direction _key_direction(self, int point) noexcept nogil:
         # A wide key's error grows with the vector's distance from the mean, not from the origin.
@@ -164,12 +165,12 @@ cdef class ProductGauge(Gauge):
             cosine += slack / sqrt(squared[i] + least * least)
             out[i] = 1 - cosine if cosine < 1 else 0
 
-    cdef bint may_reach(self, Reader reader, uint32_t slot, uint32_t next_slot) except -1 nogil:
+    cdef bint may_be_within(self, Reader reader, uint32_t slot, uint32_t next_slot) except -1 nogil:
         cdef const uint16_t* upper
         cdef float[2] sums
         cdef float part = 0, total = 0
         cdef int point, start = 0, length = 0
-        if self.point_count == 1 and self.cutoff < INFINITY:
+        if self.point_count == 1 and self.threshold < INFINITY:
             sums[0] = sums[1] = 0
             while start < self.dim:
                 upper = reader.segment(slot, start, &length)
@@ -178,7 +179,7 @@ cdef class ProductGauge(Gauge):
                     halves_ahead(reader, upper, start, slot, next_slot), sums,
                 )
                 start += length
-            if self._bound_of(sums, rough_error() + self.error) > self.cutoff:
+            if self._bound_of(sums, rough_error() + self.error) > self.threshold:
                 return False
         cdef const float* vector = reader.slot_vector(slot)
         for point in range(self.point_count):
@@ -188,7 +189,7 @@ cdef class ProductGauge(Gauge):
             )
             part = self._bound_of(sums, 2 * self.error)
             self.combine(point, &part, 1, &total)
-        return total <= self.cutoff
+        return total <= self.threshold
 
     cdef inline float _bound_of(self, const float* sums, float error) noexcept nogil:
         """From the sums over a vector that is off by at most `error` of its length."""

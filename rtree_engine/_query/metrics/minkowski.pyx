@@ -1,4 +1,4 @@
-"""The gauge of l2 and l1, the distances that are made of differences between coordinates.
+"""The distance computer for l2 and l1, which are made of differences between coordinates.
 
 Its bounds are squared distances where the keys of one query point are compared by l2, which saves
 a root for each entry. Otherwise they are plain distances.
@@ -22,30 +22,30 @@ cdef enum:
     PAGE_PRODUCTS = 1024    # the multiplications in one pass over a page
 
 
-cdef Gauge new_difference_gauge(Metric metric, Reader reader, int point_count):
-    cdef DifferenceGauge gauge = DifferenceGauge.__new__(DifferenceGauge)
-    gauge.attach(metric, reader, point_count)
-    gauge.l1 = metric.kind == L1
-    gauge.key_l1 = gauge.l1 and not gauge.wide
-    gauge.key_error = relative_error(gauge.key_dim + point_count)
-    gauge.key_weights, gauge.key_scale = metric.filter_weights, metric.greatest_scale
-    if gauge.wide or metric.factor:
-        gauge.offsets = <double*>malloc(gauge.dim * sizeof(double))
-        gauge.key_room = <float*>malloc(<size_t>point_count * gauge.key_dim * sizeof(float))
-        if not gauge.offsets or not gauge.key_room:
+cdef DistanceComputer new_minkowski_computer(Metric metric, Reader reader, int point_count):
+    cdef MinkowskiComputer computer = MinkowskiComputer.__new__(MinkowskiComputer)
+    computer.attach(metric, reader, point_count)
+    computer.l1 = metric.kind == L1
+    computer.key_l1 = computer.l1 and not computer.wide
+    computer.key_error = relative_error(computer.key_dim + point_count)
+    computer.key_weights, computer.key_scale = metric.filter_weights, metric.greatest_scale
+    if computer.wide or metric.factor:
+        computer.offsets = <double*>malloc(computer.dim * sizeof(double))
+        computer.key_room = <float*>malloc(<size_t>point_count * computer.key_dim * sizeof(float))
+        if not computer.offsets or not computer.key_room:
             raise MemoryError
     if metric.factor:
-        gauge.distance_cost = <size_t>point_count * gauge.dim * gauge.dim // PAGE_PRODUCTS
-    if gauge.wide:
+        computer.distance_cost = <size_t>point_count * computer.dim * computer.dim // PAGE_PRODUCTS
+    if computer.wide:
         # Keys bound the plain l2 distance, which the least weight turns into a bound on this one.
-        gauge.key_weights, gauge.key_scale = NULL, metric.least_scale
-        gauge.key_error += KEY_ERROR
-    return gauge
+        computer.key_weights, computer.key_scale = NULL, metric.least_scale
+        computer.key_error += KEY_ERROR
+    return computer
 
 
 @cython.final
 @cython.no_gc
-cdef class DifferenceGauge(Gauge):
+cdef class MinkowskiComputer(DistanceComputer):
     cdef bint l1, key_l1
     cdef const float* keys
     cdef const float* key_weights
@@ -53,21 +53,21 @@ cdef class DifferenceGauge(Gauge):
     cdef double* offsets
     cdef double key_error, key_scale, key_slack
     cdef double size, key_size    # the norms of a lone query point and of its key, else infinity
-    cdef float vector_reach, rough_key_cutoff, rough_vector_cutoff
+    cdef float vector_radius, rough_key_threshold, rough_vector_threshold
 
     def __dealloc__(self):
         free(self.offsets)
         free(self.key_room)
 
-    cdef void aim(self, const float* points, double reach) noexcept nogil:
+    cdef void set_query(self, const float* points, double radius) noexcept nogil:
         self.points = self.keys = points
         self.size = INFINITY
         if self.point_count == 1:
             self.size = norm(points, self.metric.filter_weights, self.dim, self.l1)
         self.key_slack, self.key_size = 0, self.size
-        self.set_reach(reach)
+        self.set_radius(radius)
 
-    cdef void aim_keys(self) noexcept nogil:
+    cdef void set_query_keys(self) noexcept nogil:
         cdef int point, j
         cdef double length
         if not self.wide:
@@ -80,26 +80,28 @@ cdef class DifferenceGauge(Gauge):
             self.key_slack += 2 * self.key_error * length
         if self.point_count == 1:
             self.key_size = norm(self.keys, NULL, self.key_dim, False)
-        self.set_reach(self.reach)
+        self.set_radius(self.radius)
 
-    cdef void set_reach(self, double reach) noexcept nogil:
-        self.reach = reach
-        cdef float key_reach = self._widened(self.key_scale, self.key_slack, self.key_error)
+    cdef void set_radius(self, double radius) noexcept nogil:
+        self.radius = radius
+        cdef float key_radius = self._widened(self.key_scale, self.key_slack, self.key_error)
         cdef bint squared = self.point_count == 1 and not self.key_l1
-        self.cutoff = key_reach * key_reach if squared else key_reach
-        self.rough_key_cutoff = rough_cutoff(key_reach, self.key_size, self.key_l1, False)
+        self.threshold = key_radius * key_radius if squared else key_radius
+        self.rough_key_threshold = rough_threshold(key_radius, self.key_size, self.key_l1, False)
         if self.wide:
-            self.vector_reach = self._widened(
+            self.vector_radius = self._widened(
                 self.metric.greatest_scale, 0, relative_error(self.dim + self.point_count)
             )
-            self.rough_vector_cutoff = rough_cutoff(self.vector_reach, self.size, self.l1, True)
+            self.rough_vector_threshold = rough_threshold(
+                self.vector_radius, self.size, self.l1, True
+            )
 
     cdef inline float _widened(self, double scale, double slack, double error) noexcept nogil:
-        """The reach in a float32 filter's own units, with room for all that it may round."""
+        """The radius in a float32 filter's own units, with room for all that it may round."""
         scale *= self.metric.point_scale
         if scale == 0:
             return INFINITY
-        return (self.reach / scale + slack) * (1 + error) + underflow() * self.point_count
+        return (self.radius / scale + slack) * (1 + error) + underflow() * self.point_count
 
     cdef void bound_boxes(self, const Page* page, float* out, const char* ahead) noexcept nogil:
         cdef float[ENTRY_ROOM] part
@@ -118,46 +120,46 @@ cdef class DifferenceGauge(Gauge):
         cdef float[ENTRY_ROOM] part
         cdef int point, dim = self.key_dim
         cdef bint near, l1 = self.key_l1, single = self.point_count == 1
-        if self.rough_key_cutoff < INFINITY:
+        if self.rough_key_threshold < INFINITY:
             if not simd.any_roughly_within(
                 leaf_words(leaf), leaf.count, dim, self.keys, self.key_weights, l1,
-                self.rough_key_cutoff, ahead,
+                self.rough_key_threshold, ahead,
             ):
                 return False
             ahead = <const char*>leaf
         for point in range(self.point_count):
             near = simd.leaf_distances(
                 leaf_words(leaf), leaf.count, dim, self.keys + point * dim, self.key_weights, l1,
-                self.cutoff if single else INFINITY, out if single else &part[0], ahead,
+                self.threshold if single else INFINITY, out if single else &part[0], ahead,
             )
             if single:
                 return near
             self.combine(point, unsquared(part, leaf.count, l1), leaf.count, out)
         return True
 
-    cdef bint may_reach(self, Reader reader, uint32_t slot, uint32_t next_slot) except -1 nogil:
+    cdef bint may_be_within(self, Reader reader, uint32_t slot, uint32_t next_slot) except -1 nogil:
         cdef const float* weights = self.metric.filter_weights
         cdef const uint16_t* upper
         cdef float part = 0, total = 0
         cdef int point, start = 0, length = 0
-        while start < self.dim and self.rough_vector_cutoff < INFINITY:
+        while start < self.dim and self.rough_vector_threshold < INFINITY:
             upper = reader.segment(slot, start, &length)
             total += simd.rough_row_distance(
                 upper, self.points + start, weights + start if weights else NULL, length,
                 self.l1, halves_ahead(reader, upper, start, slot, next_slot),
             )
-            if total > self.rough_vector_cutoff:
+            if total > self.rough_vector_threshold:
                 return False
             start += length
         cdef const float* vector = reader.slot_vector(slot)
-        if self.reach == INFINITY:
+        if self.radius == INFINITY:
             return True
         for point in range(self.point_count):
             part = simd.row_distance(
                 vector, self.points + <size_t>point * self.dim, weights, self.dim, self.l1
             )
             self.combine(point, unsquared(&part, 1, self.l1), 1, &total)
-        return total <= self.vector_reach
+        return total <= self.vector_radius
 
     cdef double distance_to(self, const float* vector, int index, double give_up) noexcept nogil:
         cdef const float* point = self.points + <size_t>index * self.dim
@@ -188,10 +190,10 @@ cdef double norm(const float* point, const float* weights, int dim, bint l1) noe
     return total if l1 else sqrt(total)
 
 
-cdef inline float rough_cutoff(double reach, double size, bint l1, bint clean) noexcept nogil:
-    """The cutoff for upper halves, around a query of this norm; infinite if too loose to help."""
-    cdef double wider = rough_reach(reach, size, clean and not l1)
-    if not wider < 1.25 * reach:    # a filter a quarter wider lets too much through to pay
+cdef inline float rough_threshold(double radius, double size, bint l1, bint clean) noexcept nogil:
+    """The threshold for upper halves, around a query of this norm; infinite if it is too loose."""
+    cdef double wider = rough_radius(radius, size, clean and not l1)
+    if not wider < 1.25 * radius:    # a filter a quarter wider lets too much through to pay
         return INFINITY
     return wider if l1 else wider * wider
 

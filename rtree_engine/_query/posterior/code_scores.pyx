@@ -1,4 +1,4 @@
-"""Weighs the items of a tally against one answer by their codes, in the order of their slots."""
+"""Updates a log-posterior with one answer from the items' codes, in the order of their slots."""
 
 import numpy as np
 
@@ -6,44 +6,49 @@ cimport cython
 from libc.math cimport INFINITY, sqrtf
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
-from rtree_engine._query.code_products cimport CodeScan, group_count, new_code_scan
-from rtree_engine._query.posterior.scores cimport BLOCK, Pass, Round, Tally
+from rtree_engine._query.code_products cimport CodeProducts, group_count, new_code_products
+from rtree_engine._query.posterior.scores cimport BLOCK, Pass, Round, LogPosterior
 from rtree_engine._simd.feedback cimport UserModel
-from rtree_engine._simd.kernels cimport SQUARED_DISTANCE, Labels, simd
+from rtree_engine._simd.kernels cimport SQUARED_DISTANCE, Corrections, simd
 from rtree_engine._storage.reader cimport Reader
 
 # An estimate will do while its standard error is at most this share of the least squared distance.
 cdef float ROUGHEST = 0.03
 
 
-def sweep(Tally tally not None, Reader reader not None, answers, ranks_by_slot, float exact_above):
+def update_by_codes(LogPosterior posterior not None, Reader reader not None, answers, ranks_by_slot,
+                    float exact_above):
     """Weigh the items that lack only the last answer, which is about a target and unweighted.
 
     Those above `exact_above`, or too near a choice for their codes, are read in full.
     """
-    cdef Sweep scan = Sweep(tally, reader, answers, ranks_by_slot, exact_above)
+    cdef CodeUpdate scan = CodeUpdate(posterior, reader, answers, ranks_by_slot, exact_above)
     with nogil:
         scan.run()
 
 
 @cython.final
-cdef class Sweep(Pass):
-    cdef CodeScan scan
+cdef class CodeUpdate(Pass):
+    cdef CodeProducts scan
     cdef const int64_t[::1] ranks_by_slot
     cdef int32_t[:, ::1] dots
     cdef float[:, ::1] blunted
     cdef float exact_above, error_unit
 
-    def __init__(self, Tally tally, Reader reader, answers, ranks_by_slot, float exact_above):
-        Pass.__init__(self, tally, reader, answers)
+    def __init__(self, LogPosterior posterior, Reader reader, answers, ranks_by_slot,
+                 float exact_above):
+        Pass.__init__(self, posterior, reader, answers)
         cdef const Round* answer = &self.rounds[self.round_count - 1]
         cdef int choice
         self.ranks_by_slot, self.exact_above = ranks_by_slot, exact_above
-        self.dots, self.blunted = np.zeros((answer.choices, BLOCK), np.int32), tally.users.copy()
-        self.scan = new_code_scan(reader.header, answer.choices)
+        self.dots = np.zeros((answer.choices, BLOCK), np.int32)
+        self.blunted = posterior.users.copy()
+        self.scan = new_code_products(reader.header, answer.choices)
         for choice in range(answer.choices):
-            self.scan.aim(choice, answer.points + choice * self.vectors.shape[1], SQUARED_DISTANCE)
-            self.error_unit = max(self.error_unit, self.scan.aims[choice].size)
+            self.scan.set_query(
+                choice, answer.points + choice * self.vectors.shape[1], SQUARED_DISTANCE
+            )
+            self.error_unit = max(self.error_unit, self.scan.coded_queries[choice].size)
         self.error_unit *= 2 / sqrtf(reader.layout.dim)
 
     cdef int run(self) except -1 nogil:
@@ -56,7 +61,9 @@ cdef class Sweep(Pass):
 
     cdef int weigh_group(self, uint32_t group, uint32_t* left_over) except -1 nogil:
         """Weigh the items whose estimates will do. Lists the others' slots, and counts them."""
-        cdef const Labels* labels = self.scan.read_group(self.reader, group, &self.dots[0, 0])
+        cdef const Corrections* corrections = self.scan.read_group(
+            self.reader, group, &self.dots[0, 0]
+        )
         cdef float[BLOCK] least
         cdef uint32_t[BLOCK] ranks
         cdef int[BLOCK] places
@@ -68,14 +75,16 @@ cdef class Sweep(Pass):
             least[place] = INFINITY
         for choice in range(self.scan.count):
             row = &self.distances[choice, 0]
-            simd.code_estimates(&self.dots[choice, 0], labels, self.scan.aims + choice, row)
+            simd.code_estimates(
+                &self.dots[choice, 0], corrections, self.scan.coded_queries + choice, row
+            )
             for place in range(BLOCK):
                 least[place] = min(least[place], row[place])
         for place in range(BLOCK):
             rank = self.ranks_by_slot[group * BLOCK + place]
             if rank < 0 or self.weighed[rank] != self.round_count - 1:
                 continue
-            error = self.error_unit * labels.radii[place] * labels.errors[place]
+            error = self.error_unit * corrections.radii[place] * corrections.errors[place]
             if self.log_mass[rank] > self.exact_above or not error < ROUGHEST * least[place]:
                 left_over[left] = group * BLOCK + place
                 left += self.log_mass[rank] > -INFINITY

@@ -1,4 +1,4 @@
-"""What a tally needs to know of the tree's shape, gathered once for a snapshot."""
+"""What a log-posterior needs to know of the tree's shape, gathered once for a snapshot."""
 
 import numpy as np
 

@@ -17,10 +17,10 @@ cdef struct Round:
 
 
 @cython.final
-cdef class Tally:
+cdef class LogPosterior:
     cdef readonly object log_mass, weighed, scores, start, users, floors
     cdef object log_prior, centres, leaf_ends
-    cdef Tally leaves
+    cdef LogPosterior leaves
     cdef uint32_t guessed    # how many answers the guesses take in
 
 

@@ -9,7 +9,7 @@ from rtree_engine._storage.reader import Reader
 _Floats: TypeAlias = NDArray[np.float32]
 Prepared: TypeAlias = tuple[_Floats, _Floats | None, int, int, float]
 
-class Tally:
+class LogPosterior:
     log_mass: _Floats
     weighed: NDArray[np.uint32]
     scores: NDArray[np.int16]

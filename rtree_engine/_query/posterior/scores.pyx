@@ -26,7 +26,7 @@ cdef float HOPELESS_BITS = -12
 
 
 @cython.final
-cdef class Tally:
+cdef class LogPosterior:
     """For a target, `users` has a row of UserModel and `start` a log prior for each model.
 
     For a category, `users` is None and `floors` are those of the positive and negative ramps.
@@ -46,12 +46,12 @@ cdef class Tally:
 
         An answer is (points, weights, picks, carried, reach), its vectors padded for the kernels.
         """
-        cdef Pass walk = Pass(self, reader, answers)
-        walk.bar, walk.ties, walk.credit, walk.give_up = bar, ties, phase, give_up
+        cdef Pass update = Pass(self, reader, answers)
+        update.bar, update.ties, update.credit, update.give_up = bar, ties, phase, give_up
         with nogil:
-            walk.visit(reader.root())
-            walk.weigh_block()
-        return np.array(walk.current[:walk.current_count])
+            update.visit(reader.root())
+            update.weigh_block()
+        return np.array(update.current[:update.current_count])
 
     def guess(self, Reader reader not None, answers, float ceiling):
         """Move the items not yet weighed from their prior by how well their leaf's centre fits.
@@ -62,8 +62,8 @@ cdef class Tally:
             self.centres, self.leaf_ends = leaf_centres(reader)
             users = None if self.users is None else np.array([VAGUE_USER], np.float32)
             level, start = np.zeros(len(self.centres), np.float32), np.zeros(1, np.float32)
-            self.leaves = Tally(level, start, users, self.floors)
-        cdef Pass walk = Pass(self.leaves, reader, answers)
+            self.leaves = LogPosterior(level, start, users, self.floors)
+        cdef Pass update = Pass(self.leaves, reader, answers)
         cdef const float[:, ::1] centres = self.centres
         cdef const uint32_t[::1] ends = self.leaf_ends, weighed = self.weighed
         cdef const float[::1] log_prior = self.log_prior
@@ -74,12 +74,12 @@ cdef class Tally:
         self.guessed = len(answers)
         with nogil:
             for leaf in range(ends.shape[0]):
-                if walk.log_mass[leaf] > HOPELESS_BITS:
-                    walk.take(leaf, &centres[leaf, 0])
-            walk.weigh_block()
+                if update.log_mass[leaf] > HOPELESS_BITS:
+                    update.take(leaf, &centres[leaf, 0])
+            update.weigh_block()
             for leaf in range(ends.shape[0]):
-                fit = min(walk.log_mass[leaf], ceiling)
-                for rank in range(first, ends[leaf] if walk.weighed[leaf] > known else 0):
+                fit = min(update.log_mass[leaf], ceiling)
+                for rank in range(first, ends[leaf] if update.weighed[leaf] > known else 0):
                     if not weighed[rank] and log_mass[rank] > -INFINITY:
                         log_mass[rank] = log_prior[rank] + fit
                 first = ends[leaf]
@@ -88,16 +88,17 @@ cdef class Tally:
 cdef class Pass:
     """Gathers vectors into blocks, which stay in the cache from answer to answer."""
 
-    def __init__(self, Tally tally, Reader reader, answers):
+    def __init__(self, LogPosterior posterior, Reader reader, answers):
         cdef const float[:, ::1] matrix
         cdef const float[::1] weights
         cdef Round* answer
-        self.reader, self.start = reader, tally.start
-        self.log_prior, reader.scanning = tally.log_prior, True
-        self.log_mass, self.weighed, self.scores = tally.log_mass, tally.weighed, tally.scores
-        self.floor, self.negative_floor = tally.floors
-        if tally.users is not None:
-            matrix = tally.users
+        self.reader, self.start = reader, posterior.start
+        self.log_prior, reader.scanning = posterior.log_prior, True
+        self.log_mass, self.weighed = posterior.log_mass, posterior.weighed
+        self.scores = posterior.scores
+        self.floor, self.negative_floor = posterior.floors
+        if posterior.users is not None:
+            matrix = posterior.users
             self.users = <const UserModel*>&matrix[0, 0]
         self.round_bytes = np.zeros((len(answers) + 1) * sizeof(Round), np.uint8)
         self.rounds, most = <Round*>&self.round_bytes[0], 1
@@ -109,7 +110,7 @@ cdef class Pass:
             self.round_count += 1
             most = max(most, matrix.shape[0])
         self.give_up = -INFINITY
-        self.current = np.empty(len(tally.log_mass) + 1, np.int64)
+        self.current = np.empty(len(posterior.log_mass) + 1, np.int64)
         self.vectors = np.zeros((BLOCK, (reader.layout.dim + 15) & ~15), np.float32)
         self.distances = np.zeros((most, BLOCK), np.float32)
         self.columns = np.zeros((self.scores.shape[1] + 1, BLOCK), np.float32)
@@ -235,5 +236,5 @@ cdef class Pass:
             self.log_mass[ranks[item]], self.weighed[ranks[item]] = mass[item], weighed
 
 
-cdef inline ScoreTable score_table(Pass walk) noexcept nogil:
-    return ScoreTable(&walk.scores[0, 0], walk.scores.shape[1], walk.start.shape[0])
+cdef inline ScoreTable score_table(Pass update) noexcept nogil:
+    return ScoreTable(&update.scores[0, 0], update.scores.shape[1], update.start.shape[0])

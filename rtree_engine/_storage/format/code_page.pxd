@@ -1,11 +1,11 @@
-# The bytes of code pages and label pages, as docs/reference/file-format.md describes them.
+# The bytes of code pages and correction pages, as docs/reference/file-format.md describes them.
 #
 # Sixteen slots make a block, and 32 of a block's coordinates a strip. Strips lie end to end over
 # the code pages, block after block.
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from rtree_engine._simd.kernels cimport Labels
+from rtree_engine._simd.kernels cimport Corrections
 from rtree_engine._storage.format.page cimport BLOCK_SLOTS, PAGE_STRIPS, Page
 
 cdef enum:
@@ -39,5 +39,5 @@ cdef inline void get_levels(const uint8_t* strip, uint32_t slot, uint8_t* levels
             levels[8 * line + 4 + byte] = lane[64 * line + byte] >> 4
 
 
-cdef inline Labels* labels_in(const Page* page) noexcept nogil:
-    return <Labels*>(<char*>page + 32)
+cdef inline Corrections* corrections_in(const Page* page) noexcept nogil:
+    return <Corrections*>(<char*>page + 32)

@@ -16,6 +16,6 @@ cdef class Header:
     cdef float[12] statistics    # for the planner; all zero until they are measured
     cdef public int64_t payloads
     cdef public uint64_t next_payload
-    cdef public object space, catalog
+    cdef public object projection, catalog
 
     cdef uint32_t new_page(self) except 0

@@ -3,7 +3,7 @@
 import struct
 from zlib import crc32
 
-from rtree_engine._encoding.projection import NARROW_LIMIT, KeySpace, key_width
+from rtree_engine._encoding.projection import NARROW_LIMIT, Projection, key_width
 from rtree_engine._storage.format import records
 from rtree_engine._storage.format.page import capacities
 from rtree_engine.errors import CorruptIndexError, FormatVersionError
@@ -11,7 +11,7 @@ from rtree_engine.errors import CorruptIndexError, FormatVersionError
 from libc.string cimport memcpy
 
 from rtree_engine._storage.format.page cimport (
-    BLOCK_SLOTS, LAST_NUMBER, MAX_HEIGHT, PAGE_FLOATS, PAGE_LABELS, PAGE_STRIPS, STRIP_DIM,
+    BLOCK_SLOTS, LAST_NUMBER, MAX_HEIGHT, PAGE_FLOATS, PAGE_CORRECTIONS, PAGE_STRIPS, STRIP_DIM,
 )
 
 MAGIC = b"RTREEENG"
@@ -34,7 +34,7 @@ cdef int strips_for(int dim) noexcept:
 
 
 cdef class Header:
-    """One committed state. Only a draft's own copy is ever changed."""
+    """One committed state. Only a write set's own copy is ever changed."""
 
     @staticmethod
     def empty(int dim, node_capacity):
@@ -54,7 +54,7 @@ cdef class Header:
         """Read the sealed record of a file that holds `stored_records` records in all."""
         if data is None:
             raise CorruptIndexError("the file has no header: it is damaged, or not an index")
-        data = records.unseal(records.HEADER, data)
+        data = records.verified(records.HEADER, data)
         if len(data) < PREAMBLE.size or not data.startswith(MAGIC):
             raise CorruptIndexError("the file is not an rtree_engine index")
         version = PREAMBLE.unpack_from(data)[1]
@@ -80,7 +80,8 @@ cdef class Header:
     def copy(self):
         cdef Header header = Header()
         header._assign(self._fields())
-        header.version, header.space, header.catalog = self.version, self.space, self.catalog
+        header.version, header.catalog = self.version, self.catalog
+        header.projection = self.projection
         return header
 
     def _fields(self):
@@ -129,26 +130,26 @@ cdef class Header:
             and self.value_height <= MAX_HEIGHT
             and self.next_page > 0
             and layout.code_strips in (0, layout.wide * strips_for(layout.dim))
-            and self.vector_pages + self.code_pages + self.label_pages <= self.pages
+            and self.vector_pages + self.code_pages + self.correction_pages <= self.pages
         )
 
     def set_statistics(self, values):
         self.statistics, self.changes_since_analysis = values, 0
 
-    def set_space(self, space, fitted_on):
+    def set_projection(self, projection, fitted_on):
         """Adopt a basis for wide vectors; returns the record to store."""
-        data = space.to_bytes()
-        self.space, self.fitted_on, self.basis_checksum = space, fitted_on, crc32(data)
+        data = projection.to_bytes()
+        self.projection, self.fitted_on, self.basis_checksum = projection, fitted_on, crc32(data)
         return data
 
-    def load_space(self, bytes data):
+    def load_projection(self, bytes data):
         if (
             data is None
             or crc32(data) != self.basis_checksum
             or len(data) != 8 * self.layout.dim * self.layout.key_dim
         ):
             raise CorruptIndexError("the basis for wide vectors is missing or is not this index's")
-        self.space = KeySpace.from_bytes(data, self.layout.dim)
+        self.projection = Projection.from_bytes(data, self.layout.dim)
 
     cdef uint32_t new_page(self) except 0:
         # Numbers are never given twice; it is LMDB that reuses the space of a dropped page.
@@ -189,5 +190,6 @@ cdef class Header:
         return (blocks * self.layout.code_strips + PAGE_STRIPS - 1) // PAGE_STRIPS
 
     @property
-    def label_pages(self):
-        return (<int64_t>self.slots + PAGE_LABELS - 1) // PAGE_LABELS if self.code_dim else 0
+    def correction_pages(self):
+        cdef int64_t slots = self.slots if self.code_dim else 0
+        return (slots + PAGE_CORRECTIONS - 1) // PAGE_CORRECTIONS

@@ -15,7 +15,7 @@ cdef enum:
     MAX_ID_ENTRIES = 338
     PAGE_FLOATS = 1014    # of a vector page
     MAX_FREE_SLOTS = 1014
-    MAX_STRING = 1000     # bytes of one string of the value tree
+    MAX_STRING = 1000     # bytes of one string of the attribute index
 
 cdef enum:
     NODE = 1              # a leaf at level 0, an inner node above
@@ -23,7 +23,7 @@ cdef enum:
     VECTORS = 3
     FREE_SLOTS = 4
     CODES = 5             # these two are laid out in code_page.pxd
-    LABELS = 6
+    CORRECTIONS = 6
     VALUES = 7
 
 cdef enum:
@@ -31,7 +31,7 @@ cdef enum:
     STRIP_DIM = 32              # a code is padded to a multiple of this
     PAGE_STRIPS = 15
     BLOCK_SLOTS = 16
-    PAGE_LABELS = 144
+    PAGE_CORRECTIONS = 144
 
 
 cdef struct Page:
@@ -157,7 +157,7 @@ cdef inline uint32_t code_page_number(uint32_t index) noexcept nogil:
     return 0xC0000000U + index
 
 
-cdef inline uint32_t label_page_number(uint32_t index) noexcept nogil:
+cdef inline uint32_t correction_page_number(uint32_t index) noexcept nogil:
     return 0xE0000000U + index
 
 
@@ -165,7 +165,7 @@ cdef inline int kind_by_number(uint32_t number) noexcept nogil:
     """The pages of slots are found by arithmetic, so their numbers tell their kind; else 0."""
     if number < code_page_number(0):
         return VECTORS if number > LAST_NUMBER else 0
-    return CODES if number < label_page_number(0) else LABELS
+    return CODES if number < correction_page_number(0) else CORRECTIONS
 
 
 cdef inline uint16_t* upper_halves(const Page* page) noexcept nogil:
@@ -212,5 +212,5 @@ cdef int damaged(uint32_t number, const char* fault) except -1 nogil
 cdef bint sound_strings(bytes data) noexcept
 cdef int verify(const Page* page, uint32_t number, const Layout* layout) except -1 nogil
 cdef bytearray blank_page(int kind, int level)
-cdef bytes seal(bytearray data, uint32_t number, uint32_t commit)
+cdef bytes finalize(bytearray data, uint32_t number, uint32_t commit)
 cdef bytes page_key(uint32_t number)

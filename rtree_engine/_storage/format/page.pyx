@@ -80,7 +80,7 @@ cdef int verify(const Page* page, uint32_t number, const Layout* layout) except 
     cdef int kind = kind_by_number(number)
     if kind and not layout.code_strips:
         kind = VECTORS    # which may then use all the high numbers
-    if kind != (page.kind if page.kind in (VECTORS, CODES, LABELS) else 0):
+    if kind != (page.kind if page.kind in (VECTORS, CODES, CORRECTIONS) else 0):
         damaged(number, "is not of the kind that its number says")
     if page.kind == VALUES:
         return 0 if strings_fit(page) else damaged(number, "has strings that do not fit it")
@@ -104,7 +104,7 @@ cdef bytearray blank_page(int kind, int level):
     return data
 
 
-cdef bytes seal(bytearray data, uint32_t number, uint32_t commit):
+cdef bytes finalize(bytearray data, uint32_t number, uint32_t commit):
     cdef Page* page = <Page*><char*>data
     page.commit = commit
     page.checksum = checksum(page, number)

@@ -38,11 +38,11 @@ def decode_text(data: bytes) -> str:
         raise CorruptIndexError(f"the stored text {data[:40]!r} is not UTF-8") from None
 
 
-def seal(key: bytes, value: bytes) -> bytes:
+def finalize(key: bytes, value: bytes) -> bytes:
     return crc32(value, crc32(key)).to_bytes(4, "little") + value
 
 
-def unseal(key: bytes, data: bytes) -> bytes:
+def verified(key: bytes, data: bytes) -> bytes:
     value = data[4:]
     if data[:4] != crc32(value, crc32(key)).to_bytes(4, "little"):
         raise CorruptIndexError(f"the record {key!r} fails its checksum")

@@ -13,7 +13,7 @@ from rtree_engine._storage.lmdb import lmdb_files
 from rtree_engine._storage.lmdb.direct_read import read_directly
 from rtree_engine._storage.lmdb.layout import META_END, META_PAGES, decode_meta
 from rtree_engine._storage.lmdb.lock_table import LockTable
-from rtree_engine._storage.lmdb.read_only import Guest
+from rtree_engine._storage.lmdb.read_only import ReadOnlyClient
 from rtree_engine.errors import CorruptIndexError
 
 
@@ -23,12 +23,12 @@ class Connection:
     def __init__(self, folder):
         self.writable, self.synced = folder.is_writable(), False
         self._folder, self._table = folder, None
-        self.guest = None    # which must be told of each read transaction's end
+        self.client = None    # which must be told of each read transaction's end
         self.descriptor = os.open(DATA, os.O_RDONLY, dir_fd=folder.descriptor)
         self._closers = [partial(os.close, self.descriptor)]
         try:
             lmdb_files.require_meta_pages(self.descriptor, folder.path)
-            (self._open_as_writer if self.writable else self._open_as_guest)()
+            (self._open_as_writer if self.writable else self._open_read_only)()
             self._inspect_file()
         except BaseException as error:
             self.close()
@@ -48,20 +48,20 @@ class Connection:
         self.begin = partial(table.in_turn, begin) if table.has_semaphores else begin
         self.clear_dead_readers()
 
-    def _open_as_guest(self):
+    def _open_read_only(self):
         self.env = lmdb_files.open_data_file(self._folder.path, writable=False)
         self._closers.append(self.env.close)
         # Over a network each lock is a request to the server. With no descriptor it takes none.
-        self.guest = Guest(self.env, -1 if self._folder.is_sealed else self.descriptor)
-        self.begin = self.guest.begin
+        self.client = ReadOnlyClient(self.env, -1 if self._folder.is_sealed else self.descriptor)
+        self.begin = self.client.begin
 
     def _inspect_file(self):
         # The reader stops a writer from reusing pages while they are being walked.
         with self.begin() as txn:
             lmdb_files.require_whole(self.env, self._folder.path)
             self.layout_is_known = self._agrees_with_library(txn)
-            if self.guest:
-                self.guest.end(txn)
+            if self.client:
+                self.client.end(txn)
 
     def _agrees_with_library(self, txn):
         """Whether our table of LMDB's layout finds the same in this file as LMDB does."""
@@ -88,7 +88,7 @@ class Connection:
         """Finish what a killed or failed writer left. The caller holds the folder's write lock.
 
         LMDB writes a commit's meta page and then announces it. Stopped between the two, it leaves
-        readers on the commit before, and a write drafted on that would be laid over the wrong one.
+        readers on the commit before, and a write based on that would be laid over the wrong one.
         """
         if not os.fstat(self.descriptor).st_nlink:
             raise FileNotFoundError(f"the index at {self._folder.path} was deleted while open")
@@ -104,17 +104,17 @@ class Connection:
             sync(self._folder.descriptor)
             self.synced = True
 
-    def commit(self, changes, drafted_on):
+    def commit(self, changes, based_on):
         """One LMDB write transaction, begun and ended here, so always on one thread."""
         self.clear_dead_readers()
         newest = self.env.info()["last_txnid"]
-        oldest_of_guests = byte_locks.lowest_locked(self.descriptor, newest)
-        stand_in = self.begin() if oldest_of_guests < newest else None
+        oldest_of_clients = byte_locks.lowest_locked(self.descriptor, newest)
+        stand_in = self.begin() if oldest_of_clients < newest else None
         try:
             if stand_in is not None:
-                self._table.keep_from(oldest_of_guests)
+                self._table.keep_from(oldest_of_clients)
             with self.env.begin(write=True) as txn:
-                if txn.get(HEADER) != drafted_on:
+                if txn.get(HEADER) != based_on:
                     raise self._folder.overtaken()
                 lmdb_files.apply(txn, changes)
         finally:

@@ -133,7 +133,7 @@ cdef class Environment:
     cdef int end(self, token) except -1:
         txn = self.transactions.pop(token, None)
         if txn is not None and not self.writable:
-            self.connection.guest.end(txn)
+            self.connection.client.end(txn)
         txn = None
         return self._close_if_idle()
 
@@ -141,15 +141,15 @@ cdef class Environment:
         """Let snapshots see the newest commit. The caller holds the folder's write lock."""
         self._write(Connection.catch_up)
 
-    def commit(self, changes, drafted_on, number, changed_pages):
-        """Make the changes durable, all or none, if the file's header is still `drafted_on`.
+    def commit(self, changes, based_on, number, changed_pages):
+        """Make the changes durable, all or none, if the file's header is still `based_on`.
 
         The caller holds the folder's write lock.
         """
         # Noted beforehand, since another thread may see the commit before this call returns.
         self.last_written = number, changed_pages
         try:
-            self._write(Connection.commit, changes, drafted_on)
+            self._write(Connection.commit, changes, based_on)
         except BaseException:
             self.last_written = 0, None
             raise

@@ -7,7 +7,7 @@ keeps the pages of the lowest that is locked. Compiled, so that the GIL guards t
 from rtree_engine._storage.folder import byte_locks
 
 
-cdef class Guest:
+cdef class ReadOnlyClient:
     cdef object env, descriptor
     cdef dict readers
 

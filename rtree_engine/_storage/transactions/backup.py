@@ -28,7 +28,7 @@ def copy_commit(snapshot: Committed, path: Path, progress: Progress | None) -> N
 
 def _verify(key: bytes, data: bytes) -> None:
     if not key.startswith(records.PAGE):
-        records.unseal(key, data)
+        records.verified(key, data)
         return
     number = int.from_bytes(key[1:5], "big")
     if len(key) != 5 or crc32(data[4:], number).to_bytes(4, "little") != data[:4]:

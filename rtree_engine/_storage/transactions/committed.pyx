@@ -136,7 +136,7 @@ cdef class Committed(Snapshot):
     cdef int read_header(self, Header previous) except -1:
         self.header = Header.decode(self.stored(records.HEADER), min(self.count_records(), 1 << 40))
         if previous is not None and previous.basis_checksum == self.header.basis_checksum:
-            self.header.space = previous.space
-        if self.header.layout.wide and self.header.space is None:
-            self.header.load_space(self.record(records.BASIS))
+            self.header.projection = previous.projection
+        if self.header.layout.wide and self.header.projection is None:
+            self.header.load_projection(self.record(records.BASIS))
         return 0

@@ -13,18 +13,18 @@ from posix.unistd cimport getpid
 
 from rtree_engine._storage.pool cimport Pool, Stats
 from rtree_engine._storage.reader cimport Reading, reading_of, start_reader
-from rtree_engine._storage.snapshot cimport Draft
-from rtree_engine._storage.transactions.hold cimport Hold, Keeper
+from rtree_engine._storage.snapshot cimport WriteSet
+from rtree_engine._storage.transactions.hold cimport Hold, SessionHold
 from rtree_engine._storage.transactions.store cimport Store
 from rtree_engine._storage.transactions.transaction cimport WriteTransaction, one_write
 
 
 @cython.final
 cdef class Level:
-    """An open `transaction()` block: who entered it, and the draft that takes its writes."""
+    """An open `transaction()` block: who entered it, and the write set that takes its writes."""
 
     cdef WriteTransaction transaction
-    cdef Draft draft
+    cdef WriteSet write_set
     cdef object owner
 
 
@@ -38,15 +38,15 @@ cdef class Handle(Store):
     cdef Level own_level(self, bint writing):
         """The innermost block that the caller is in, or None."""
         cdef Level level
-        cdef list drafts
+        cdef list write_sets
         if not self.levels:
             return None
         caller = Caller()
         for level in self.levels[::-1]:
             if level.transaction.process == getpid() and level.owner.includes(caller):
-                drafts = level.transaction.drafts
-                if writing and drafts and not level.transaction.calls:
-                    if drafts[len(drafts) - 1] is not level.draft:
+                write_sets = level.transaction.write_sets
+                if writing and write_sets and not level.transaction.calls:
+                    if write_sets[len(write_sets) - 1] is not level.write_set:
                         raise RuntimeError(
                             "another task has a transaction open inside this one, and would take "
                             "this write for its own: use `async with index.begin()` in each task"
@@ -64,16 +64,16 @@ cdef class Handle(Store):
     cdef Reading _reading(self, Pool own_pool, Stats stats):
         cdef Level level = self.own_level(False)
         if level is not None:
-            return level.transaction.reading(level.draft, own_pool, stats)
+            return level.transaction.reading(level.write_set, own_pool, stats)
         snapshot, pool = self.latest()
         return reading_of(start_reader(snapshot, own_pool or pool, stats, None), snapshot.close)
 
     def holding(self):
         cdef Level level = self.own_level(False)
-        return Hold(self, None if level is None else level.transaction.reading(level.draft))
+        return Hold(self, None if level is None else level.transaction.reading(level.write_set))
 
     def keep(self):
-        return Keeper(self)
+        return SessionHold(self)
 
     @scope
     def snapshot(self):
@@ -142,7 +142,7 @@ cdef class Block:
         transaction.enter(True)
         try:
             level.transaction = transaction
-            level.draft = transaction.drafts[0] if outer is None else transaction.push()
+            level.write_set = transaction.write_sets[0] if outer is None else transaction.push()
             self.level = level
             self.handle.levels.append(level)
         except BaseException:
@@ -163,7 +163,7 @@ cdef class Block:
         if level in self.handle.levels:
             self.handle.levels.remove(level)
         if not self.outermost:
-            level.transaction.pop(level.draft, keep)
+            level.transaction.pop(level.write_set, keep)
         elif keep:
             level.transaction.commit()
         else:

@@ -15,7 +15,7 @@ cdef class Hold:
 
 
 @cython.final
-cdef class Keeper(SessionCache):
+cdef class SessionHold(SessionCache):
     cdef readonly Snapshot snapshot
     cdef Store store
     cdef object lock

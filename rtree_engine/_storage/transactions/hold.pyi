@@ -7,7 +7,7 @@ from rtree_engine._storage.snapshot import Snapshot
 class Hold:
     def reading(self) -> AbstractContextManager[Reader, None]: ...
 
-class Keeper:
+class SessionHold:
     @property
     def snapshot(self) -> Snapshot | None: ...
     @property

@@ -6,7 +6,7 @@ cimport cython
 
 from rtree_engine._storage.pool cimport Stats
 from rtree_engine._storage.reader cimport Reading, reading_of, start_reader
-from rtree_engine._storage.snapshot cimport Draft
+from rtree_engine._storage.snapshot cimport WriteSet
 
 
 @cython.final
@@ -32,10 +32,10 @@ cdef class Hold:
 
 
 cdef Snapshot copy_over(Snapshot state, Snapshot commit):
-    """Lay copies of a state's drafts, if it has any, over another snapshot of their commit."""
-    if not isinstance(state, Draft):
+    """Lay copies of a state's write sets, if it has any, over another snapshot of their commit."""
+    if not isinstance(state, WriteSet):
         return commit
-    cdef Draft copy = Draft(copy_over((<Draft>state).base, commit))
+    cdef WriteSet copy = WriteSet(copy_over((<WriteSet>state).base, commit))
     copy.absorb(state)
     copy.header = state.header.copy()
     return copy
@@ -43,18 +43,18 @@ cdef Snapshot copy_over(Snapshot state, Snapshot commit):
 
 @cython.final
 @cython.no_gc_clear
-cdef class Keeper(SessionCache):
+cdef class SessionHold(SessionCache):
     """A session's hold on a snapshot, and on the frames that its readers visit."""
 
     def __init__(self, Store store not None):
         self.store, self.stats, self.lock = store, Stats(), threading.RLock()
         self.snapshot, self.pool = store.latest()
-        self.bit = self.pool.new_keeper()
+        self.bit = self.pool.new_session_bit()
         store.adopt(self)
 
     def __dealloc__(self):
         if self.bit:
-            self.pool.drop_keeper(self.bit)
+            self.pool.drop_session_bit(self.bit)
 
     def reading(self):
         if self.snapshot is not None:
@@ -76,7 +76,7 @@ cdef class Keeper(SessionCache):
             self.lock = threading.RLock()    # whichever thread held it was lost in the fork
         with self.lock:
             if self.bit:
-                self.pool.drop_keeper(self.bit)
+                self.pool.drop_session_bit(self.bit)
                 self.snapshot.close()
                 self.bit, self.snapshot, self.pool = 0, None, None
 

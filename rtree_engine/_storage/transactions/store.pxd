@@ -1,6 +1,6 @@
 from rtree_engine._storage.lmdb.environment cimport Environment
 from rtree_engine._storage.pool cimport Pool, Stats
-from rtree_engine._storage.snapshot cimport Draft
+from rtree_engine._storage.snapshot cimport WriteSet
 
 
 cdef class Store:
@@ -19,5 +19,5 @@ cdef class Store:
     cdef int adopt(self, dependent) except -1
     cdef tuple latest(self)
     cdef int catch_up(self) except -1
-    cdef int commit(self, Draft draft, Pool drafted_in) except -1
+    cdef int commit(self, WriteSet write_set, Pool pool) except -1
     cdef int _follow_the_file(self) except -1

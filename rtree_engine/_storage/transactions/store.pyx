@@ -111,26 +111,26 @@ cdef class Store:
             environment.release()
         return 0
 
-    cdef int commit(self, Draft draft, Pool drafted_in) except -1:
-        """Make a draft that lies directly on the newest commit the next. Its snapshot ends."""
+    cdef int commit(self, WriteSet write_set, Pool pool) except -1:
+        """Make a write set that lies directly on the newest commit the next. Its snapshot ends."""
         self.require_open()
-        drafted_on = draft.stored(HEADER)
-        draft.base.close()
-        if not draft.pages and not draft.records:
+        based_on = write_set.stored(HEADER)
+        write_set.base.close()
+        if not write_set.pages and not write_set.records:
             return 0
-        number, changed = draft.header.commit + 1, draft.changed_pages()
-        changes = draft.finish()
+        number, changed = write_set.header.commit + 1, write_set.changed_pages()
+        changes = write_set.finish()
         self._follow_the_file()
         cdef Environment environment = self.environment
-        if self.pool is not drafted_in:
+        if self.pool is not pool:
             raise OSError(f"the index at {self.path} was replaced during this transaction")
         environment.handles += 1
         try:
-            environment.commit(changes, drafted_on, number, changed)
+            environment.commit(changes, based_on, number, changed)
         finally:
             environment.release()
-        drafted_in.advance(number, changed)
-        drafted_in.take_written(number, draft.pages)
-        for data in draft.pages.values():
+        pool.advance(number, changed)
+        pool.take_written(number, write_set.pages)
+        for data in write_set.pages.values():
             self.stats.page_writes += data is not None
         return 0

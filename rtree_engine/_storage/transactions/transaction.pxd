@@ -2,7 +2,7 @@ cimport cython
 
 from rtree_engine._storage.pool cimport Pool, Stats
 from rtree_engine._storage.reader cimport Reading
-from rtree_engine._storage.snapshot cimport Draft
+from rtree_engine._storage.snapshot cimport WriteSet
 from rtree_engine._storage.transactions.store cimport Store
 
 
@@ -10,7 +10,7 @@ from rtree_engine._storage.transactions.store cimport Store
 cdef class WriteTransaction:
     cdef Store store
     cdef Pool pool
-    cdef list drafts
+    cdef list write_sets
     cdef object lock, timeout, turn
     cdef str ended
     cdef int process, calls
@@ -19,9 +19,9 @@ cdef class WriteTransaction:
     cdef int require_open(self) except -1
     cdef int enter(self, bint writing) except -1
     cpdef leave(self)
-    cdef Reading reading(self, Draft draft, Pool pool=*, Stats stats=*)
-    cdef Draft push(self)
-    cdef int pop(self, Draft draft, bint keep) except -1
+    cdef Reading reading(self, WriteSet write_set, Pool pool=*, Stats stats=*)
+    cdef WriteSet push(self)
+    cdef int pop(self, WriteSet write_set, bint keep) except -1
     cpdef start(self)
     cpdef commit(self)
     cdef int end(self, str reason) except -1

@@ -5,8 +5,9 @@ ends it. It belongs to no thread, and follows the rules in scope.pyx.
 
 W1. It holds the write lock from `start` until it has ended and no call is running on it.
 W2. Calls run on it one at a time.
-W3. Each write, and each nested block, has a draft of its own on top of the stack. That is merged
-    into the draft below only if it succeeds, and the bottom draft is what a commit writes.
+W3. Each write, and each nested block, has a write set of its own on top of the stack. That is
+    merged into the write set below only if it succeeds, and the bottom write set is what a commit
+    writes.
 W4. Ending it never waits. If a call is running, that call releases the lock as it leaves.
 """
 
@@ -51,14 +52,14 @@ cdef class WriteTransaction:
             if writing and self.calls > 1:
                 raise RuntimeError("a transaction cannot be changed from inside one of its calls")
             self.require_open()
-            if self.drafts is None:
+            if self.write_sets is None:
                 self.lock.acquire(self.timeout)
                 self.store.catch_up()
                 snapshot, self.pool = self.store.latest()
-                self.drafts = [Draft(snapshot)]
+                self.write_sets = [WriteSet(snapshot)]
                 self.require_open()
         except BaseException:
-            if self.drafts is None and self.calls == 1:
+            if self.write_sets is None and self.calls == 1:
                 self.lock.release()
             self.leave()
             raise
@@ -76,33 +77,35 @@ cdef class WriteTransaction:
         self.enter(False)
         self.leave()
 
-    cdef Reading reading(self, Draft draft, Pool pool=None, Stats stats=None):
-        """A reader of one of its drafts, or of the bottom one."""
+    cdef Reading reading(self, WriteSet write_set, Pool pool=None, Stats stats=None):
+        """A reader of one of its write sets, or of the bottom one."""
         leave = (<object>self).leave
         self.enter(False)
         try:
             pool, stats = pool or self.pool, stats or self.store.stats
-            return reading_of(start_reader(draft or self.drafts[0], pool, stats, None), leave)
+            return reading_of(
+                start_reader(write_set or self.write_sets[0], pool, stats, None), leave
+            )
         except BaseException:
             self.leave()
             raise
 
-    cdef Draft push(self):
-        cdef Draft draft = Draft(self.drafts[len(self.drafts) - 1])
-        self.drafts.append(draft)
-        return draft
+    cdef WriteSet push(self):
+        cdef WriteSet write_set = WriteSet(self.write_sets[len(self.write_sets) - 1])
+        self.write_sets.append(write_set)
+        return write_set
 
-    cdef int pop(self, Draft draft, bint keep) except -1:
-        """Take a draft off the stack, and if `keep` merge it into the one below."""
+    cdef int pop(self, WriteSet write_set, bint keep) except -1:
+        """Take a write set off the stack, and if `keep` merge it into the one below."""
         if keep:
             self.require_open()
         if self.ended is not None:
             return 0
         try:
-            if self.drafts.pop() is not draft:
+            if self.write_sets.pop() is not write_set:
                 raise RuntimeError(OUT_OF_ORDER)
             if keep:
-                draft.base.absorb(draft)
+                write_set.base.absorb(write_set)
         except BaseException as error:
             self.end(f"this transaction was rolled back, after {type(error).__name__}: {error}")
             raise
@@ -113,9 +116,9 @@ cdef class WriteTransaction:
         try:
             self.enter(True)
             try:
-                if len(self.drafts) > 1:
+                if len(self.write_sets) > 1:
                     raise RuntimeError(OUT_OF_ORDER)
-                self.store.commit(self.drafts[0], self.pool)
+                self.store.commit(self.write_sets[0], self.pool)
                 self.end("this transaction has been committed")
             finally:
                 self.end("this transaction failed to commit")
@@ -132,10 +135,10 @@ cdef class WriteTransaction:
         return 0
 
     cdef int _release(self) except -1:
-        drafts, self.drafts, self.pool = self.drafts, None, None
+        write_sets, self.write_sets, self.pool = self.write_sets, None, None
         try:
-            if drafts:
-                drafts[0].base.close()
+            if write_sets:
+                write_sets[0].base.close()
         finally:
             if self.lock is not None:
                 self.lock.release()
@@ -154,7 +157,7 @@ cdef class Write:
     """The guard of one write operator. If `alone`, its transaction has no other, and commits."""
 
     cdef WriteTransaction transaction
-    cdef Draft draft
+    cdef WriteSet write_set
     cdef Reader reader
     cdef bint alone, entered
 
@@ -165,9 +168,11 @@ cdef class Write:
         cdef WriteTransaction transaction = self.transaction
         try:
             self.entered = transaction.enter(True) == 0
-            self.draft = transaction.drafts[0] if self.alone else transaction.push()
-            self.reader = start_reader(self.draft, transaction.pool, transaction.store.stats, None)
-            return self.draft, self.reader
+            self.write_set = transaction.write_sets[0] if self.alone else transaction.push()
+            self.reader = start_reader(
+                self.write_set, transaction.pool, transaction.store.stats, None
+            )
+            return self.write_set, self.reader
         except BaseException:
             self._finish(False)
             raise
@@ -185,9 +190,9 @@ cdef class Write:
                 self.reader.close()
             if self.alone and keep:
                 transaction.require_open()
-                transaction.store.commit(self.draft, transaction.pool)
-            elif not self.alone and self.draft is not None:
-                transaction.pop(self.draft, keep)
+                transaction.store.commit(self.write_set, transaction.pool)
+            elif not self.alone and self.write_set is not None:
+                transaction.pop(self.write_set, keep)
         finally:
             if self.alone:
                 transaction.end("this write has ended")

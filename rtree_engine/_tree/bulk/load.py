@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rtree_engine._attributes.entries import NO_SLOT
 from rtree_engine._attributes.load import GivenValues, StoredValues, load_tree
 from rtree_engine._attributes.payloads import Payloads
-from rtree_engine._encoding.projection import KeySpace, sample_rows
+from rtree_engine._encoding.projection import Projection, sample_rows
 from rtree_engine._storage.folder.index_folder import Folder
 from rtree_engine._storage.format import records
 from rtree_engine._storage.format.header import Header
@@ -74,14 +74,16 @@ def bulk_load(
     with scratch_file(folder) as file:
 
         def put_record(key: bytes, value: bytes) -> None:
-            file.put(key, records.seal(key, value))
+            file.put(key, records.finalize(key, value))
 
         keys = vectors
         if header.wide:
             sample = _floats(vectors[sample_rows(count, header.dim)])
-            space = KeySpace.fit(sample, header.key_dim)
-            put_record(records.BASIS, header.set_space(space, len(sample)))
-            parts = (space.keys(_floats(vectors[block])) for block in blocks(count, header.dim))
+            projection = Projection.fit(sample, header.key_dim)
+            put_record(records.BASIS, header.set_projection(projection, len(sample)))
+            parts = (
+                projection.keys(_floats(vectors[block])) for block in blocks(count, header.dim)
+            )
             keys = spill(folder, parts, count, header.key_dim)
 
         plan = Plan(header, count)

@@ -6,7 +6,7 @@ from libc.stdint cimport INT64_MIN, int64_t, uint32_t
 
 from rtree_engine._storage.format.header cimport Header
 from rtree_engine._storage.format.page cimport (
-    IDS, PAGE_FLOATS, VECTORS, Page, blank_page, id_keys, id_values, page_key, seal, set_floats,
+    IDS, PAGE_FLOATS, VECTORS, Page, blank_page, id_keys, id_values, page_key, finalize, set_floats,
     vector_page_number,
 )
 from rtree_engine._tree.node cimport Node, new_node
@@ -42,7 +42,7 @@ cdef class Packer:
         return self.plan.size(level, self.places[level])
 
     cdef int _write(self, bytearray page, uint32_t number) except -1:
-        self.put(page_key(number), seal(page, number, self.header.commit))
+        self.put(page_key(number), finalize(page, number, self.header.commit))
         return 0
 
     cdef int _close(self, int level) except -1:

@@ -114,10 +114,10 @@ class _Checker:
     def _leaf(self, node: NodeView) -> None:
         self.leaf_ids.append(node.refs)
         self.leaves.append(node.page)
-        if self.header.space is not None:
+        if self.header.projection is not None:
             self.slots.append(node.slots)
             with np.errstate(all="ignore"):
-                keys = self.header.space.keys(inspect.read_vectors(self.reader, node.slots))
+                keys = self.header.projection.keys(inspect.read_vectors(self.reader, node.slots))
                 error = np.linalg.norm(keys.astype(np.float64) - node.low, axis=1)
                 allowed = KEY_ERROR * np.linalg.norm(keys.astype(np.float64), axis=1) + 1e-30
             self.expect(
@@ -126,7 +126,7 @@ class _Checker:
         if self.header.code_dim:
             self.expect(
                 not codes.misdescribed(self.reader, node.slots, node.refs),
-                f"page {node.page} has an item whose code or labels are unlike its vector (T8)",
+                f"page {node.page} has a code or correction terms unlike their vector (T8)",
             )
 
     def id_page(self, page: int, level: int, low: int, high: int) -> None:
@@ -162,15 +162,15 @@ class _Checker:
                 self.slots.append(slots)
 
     def code_pages(self) -> None:
-        labelled = 0
+        used = 0
         for page in codes.code_page_numbers(self.reader):
             with self.noting_damage():
-                labelled += codes.labelled_slots(self.reader, page)
+                used += codes.used_slots(self.reader, page)
                 self.reached.add(page)
         if self.header.code_dim and not self.incomplete:
             self.expect(
-                labelled == self.header.items,
-                f"the labels show {labelled} used slots for {self.header.items} items (T8)",
+                used == self.header.items,
+                f"corrections show {used} used slots for {self.header.items} items (T8)",
             )
 
     def id_map(self) -> None:

@@ -1,52 +1,57 @@
-"""The checker's tests of codes and labels (T8, in coding.pyx)."""
+"""The checker's tests of codes and correction terms (T8, in coding.pyx)."""
 
 from libc.math cimport fabs, isnan, sqrt
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from rtree_engine._encoding.quantizer cimport Coder, new_coder
-from rtree_engine._simd.kernels cimport Labels
-from rtree_engine._storage.format.code_page cimport first_strip, get_levels, labels_in, strip_in
+from rtree_engine._encoding.quantizer cimport Quantizer, new_quantizer
+from rtree_engine._simd.kernels cimport Corrections
+from rtree_engine._storage.format.code_page cimport (
+    first_strip, get_levels, corrections_in, strip_in,
+)
 from rtree_engine._storage.format.page cimport (
-    CODES, LABELS, PAGE_LABELS, PAGE_STRIPS, STRIP_DIM, Page, code_page_number, kind_by_number,
-    label_page_number,
+    CODES, CORRECTIONS, PAGE_CORRECTIONS, PAGE_STRIPS, STRIP_DIM, Page, code_page_number,
+    kind_by_number,
+    correction_page_number,
 )
 from rtree_engine._storage.reader cimport NODE_PIN, PATH_PIN, Reader
 
 
 def code_page_numbers(Reader reader not None):
-    """Those of the code pages and the label pages."""
+    """Those of the code pages and the correction pages."""
     return [code_page_number(index) for index in range(reader.header.code_pages)] + [
-        label_page_number(index) for index in range(reader.header.label_pages)
+        correction_page_number(index) for index in range(reader.header.correction_pages)
     ]
 
 
-def labelled_slots(Reader reader not None, uint32_t number):
+def used_slots(Reader reader not None, uint32_t number):
     """Verify one of those pages, and count the slots that it says are in use."""
     cdef const Page* page = reader.page(NODE_PIN, number, kind_by_number(number))
     cdef int place, count = 0
-    for place in range(PAGE_LABELS if page.kind == LABELS else 0):
-        count += not isnan(labels_in(page).radii[place])
+    for place in range(PAGE_CORRECTIONS if page.kind == CORRECTIONS else 0):
+        count += not isnan(corrections_in(page).radii[place])
     return count
 
 
 def misdescribed(Reader reader not None, const uint32_t[::1] slots, const int64_t[::1] ids):
-    """Whether the code or the labels of any of these items could mislead a search."""
-    cdef Coder coder = new_coder(reader.header.space, reader.header.code_dim)
-    cdef bytearray levels = bytearray(coder.code_dim)
-    cdef const Labels* stored
-    cdef Labels fresh
+    """Whether the code or the correction terms of any of these items could mislead a search."""
+    cdef Quantizer quantizer = new_quantizer(reader.header.projection, reader.header.code_dim)
+    cdef bytearray levels = bytearray(quantizer.code_dim)
+    cdef const Corrections* stored
+    cdef Corrections fresh
     cdef uint32_t slot, place
     cdef Py_ssize_t row
     for row in range(slots.shape[0]):
-        slot, place = slots[row], slots[row] % PAGE_LABELS
-        coder.encode(reader.slot_vector(slot), levels, &fresh, 0)
-        stored = labels_in(reader.page(NODE_PIN, label_page_number(slot // PAGE_LABELS), LABELS))
+        slot, place = slots[row], slots[row] % PAGE_CORRECTIONS
+        quantizer.encode(reader.slot_vector(slot), levels, &fresh, 0)
+        stored = corrections_in(
+            reader.page(NODE_PIN, correction_page_number(slot // PAGE_CORRECTIONS), CORRECTIONS)
+        )
         if not (
             stored.ids[place] == ids[row]
             and agree(stored.radii[place], fresh.radii[0], fresh.radii[0])
             and agree(stored.lengths[place], fresh.lengths[0], fresh.lengths[0])
             and agree(stored.alongs[place], fresh.alongs[0], fresh.lengths[0])
-            and error_of(reader, slot, stored.scales[place], coder.unit) <= stored.errors[place]
+            and error_of(reader, slot, stored.scales[place], quantizer.unit) <= stored.errors[place]
             and stored.errors[place] < 1.42    # a code never points away from its vector
         ):
             return True

@@ -1,4 +1,4 @@
-"""The checker's part for the value tree: invariants V1 to V3 (see _attributes/seek.pyx)."""
+"""The checker's part for the attribute index: invariants V1 to V3 (see _attributes/seek.pyx)."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -61,9 +61,10 @@ class ValueChecker:
                 low <= texts[0]
                 and all(first < second for first, second in pairwise(texts))
                 and (high is None or texts[-1] < high),
-                f"page {page} of the value tree is out of order (V1)",
+                f"page {page} of the attribute index is out of order (V1)",
             )
-            for (child, under), start, stop in zip(children, texts, [*texts[1:], high]):  # noqa: B905
+            spans = zip(children, texts, [*texts[1:], high], strict=False)
+            for (child, under), start, stop in spans:
                 self._page(child, level - 1, under, start, stop)
             for text in () if level else texts:
                 self._excess[text[0]] += hash(text) + (1 << 64)
@@ -76,7 +77,9 @@ class ValueChecker:
                 self._excess[text[0]] -= hash(text) + (1 << 64)
         for section, excess in sorted(self._excess.items()):
             part = _SECTIONS[section] if section < len(_SECTIONS) else "last strings"
-            self._checker.expect(not excess, f"the value tree's {part} and the items disagree (V3)")
+            self._checker.expect(
+                not excess, f"the attribute index's {part} and the items disagree (V3)"
+            )
 
     def _called_for(self, ids: NDArray[np.int64]) -> Iterator[Strings]:
         reader, catalog, strings = self._reader, catalog_of(self._reader), Strings()
