@@ -14,6 +14,7 @@ from bench.settings import Settings
 from bench.timing import side_by_side
 
 LINKS = 32
+CONSTRUCTION_WIDTH = 200
 RECALL = 99
 SEARCH_WIDTHS = np.unique(np.geomspace(10, 2560, 33).astype(int)).tolist()
 
@@ -21,10 +22,11 @@ SEARCH_WIDTHS = np.unique(np.geomspace(10, 2560, 33).astype(int)).tolist()
 def run(settings: Settings) -> Report:
     report = Report(
         "Against an approximate index",
-        f"10-NN against faiss IndexHNSWFlat (M={LINKS}, in memory) at the least `efSearch` that "
-        f"finds {RECALL}% of the true neighbours. One call a query, warm, on one thread.",
+        f"10-NN against faiss IndexHNSWFlat (M={LINKS}, efConstruction={CONSTRUCTION_WIDTH}, in "
+        f"memory) at the least `efSearch` that finds {RECALL}% of the true neighbours. One call a "
+        "query, warm, on one thread.",
     )
-    loaders = datasets.t384, datasets.t384x10, datasets.e1280, datasets.sift10k
+    loaders = datasets.t384, datasets.e1280, datasets.sift10k
     rows = [
         _row(settings, workload)
         for workload in workloads(settings, report, *loaders, datasets.f784, datasets.f37)
@@ -64,10 +66,13 @@ def graph_of(settings: Settings, workload: Workload) -> faiss.Index:
 
     def build() -> faiss.Index:
         graph = faiss.IndexHNSWFlat(workload.dim, LINKS)
+        graph.hnsw.efConstruction = CONSTRUCTION_WIDTH
         graph.add(workload.vectors)
         return graph
 
     if settings.quick or settings.vectors:
         return build()
-    name = f"hnsw{LINKS}-{workload.name}-{zlib.crc32(workload.vectors.data):08x}"
+    name = (
+        f"hnsw{LINKS}-{CONSTRUCTION_WIDTH}-{workload.name}-{zlib.crc32(workload.vectors.data):08x}"
+    )
     return faiss.deserialize_index(datasets.cached(name, lambda: faiss.serialize_index(build())))
