@@ -38,8 +38,8 @@ bench: .venv/dev.installed compile
 
 # The state machine and the operators' properties, at length and with fresh seeds.
 soak: .venv/dev.installed compile
-	HYPOTHESIS_PROFILE=soak .venv/bin/python -m pytest -q -n auto --timeout=0 \
-		tests/engine/test_machine.py tests/engine/test_operators.py $(ARGS)
+	HYPOTHESIS_PROFILE=soak INTERRUPT_PASSES=20 .venv/bin/python -m pytest -q -n auto --timeout=0 \
+		tests/engine/test_machine.py tests/engine/test_operators.py tests/engine/test_interrupts.py $(ARGS)
 
 # The page fuzzer on a build with AddressSanitizer (GCC). Importing the package before pytest
 # starts makes sure that this build is the one tested.

@@ -116,7 +116,7 @@ def vote(const uint8_t[:, :, ::1] planes, const float[:, ::1] template, float fl
     """Candidate poses from the `most` highest peaks with at least the share `floor` of the votes.
 
     `planes` holds a grid of votes for each direction, with a margin of one radius all round.
-    `template` has ENTRIES rows as _fit reads them, within radius 1. The result has rows of
+    `template` has ENTRIES rows as _fit reads them, within the radius 1. The result has rows of
     x, y, angle, scale and mirror, with lengths in radii.
     """
     cdef int height = planes.shape[1], width = planes.shape[2]
@@ -128,7 +128,7 @@ def vote(const uint8_t[:, :, ::1] planes, const float[:, ::1] template, float fl
     cdef int entry
     for entry in range(_ENTRIES):
         if not hypotf(template[entry, 0], template[entry, 1]) < 1.01:
-            raise ValueError("template must lie within radius 1")
+            raise ValueError("template must lie within the radius 1")
 
     cdef int32_t[:, ::1] offsets = np.empty((_TURNS, _ENTRIES), np.int32)
     cdef uint8_t[::1] votes = np.empty(count, np.uint8)
