@@ -20,12 +20,14 @@ def side_by_side(
     rounds: int = 5,
     block: int = 100,
     clock: Clock = time.perf_counter,
+    rehearsed: bool = False,
 ) -> dict[str, float]:
     """Return each rival's mean seconds for one call of `rival(input)`.
 
     The rivals take turns on each block of inputs, in an order that rotates, `rounds` times
     over. A block counts with its median round. Every input counts, so hard ones are not
-    averaged away.
+    averaged away. A `rehearsed` turn is played once untimed first, so that a short one does not
+    pay for the caches that the rival before it has emptied.
     """
     names = list(rivals)
     blocks = [list(inputs[start : start + block]) for start in range(0, len(inputs), block)]
@@ -36,6 +38,8 @@ def side_by_side(
             for position, items in enumerate(blocks):
                 for name in names[first:] + names[:first]:
                     call = rivals[name]
+                    for item in items if rehearsed else ():
+                        call(item)
                     start = clock()
                     for item in items:
                         call(item)

@@ -55,6 +55,7 @@ def cases(settings: Settings, report: Report) -> Iterator[Case]:
                 yield Case(f"{workload}, {metric}", index, singles, {"metric": metric})
             batch = np.resize(workload.queries, (settings.pick(quick=40, full=BATCH), workload.dim))
             yield Case(f"{workload}, a batch", index, [batch])
+            yield Case(f"{workload}, a batch of 4", index, [batch[:4]] * 8)
             ball = Ball(singles[0], index.knn(singles[0], items // 10).distances[-1])
             yield Case(f"{workload}, 10% in a ball", index, singles, {"where": ball})
             for percent in PERCENTAGES:
@@ -81,4 +82,6 @@ def seconds_of(
     # One that is far behind needs no steady figure.
     close = {name: rival for name, rival in rivals.items() if trial[name] < 8 * first}
     rounds = settings.pick(quick=1, full=rounds)
-    return trial | side_by_side(close, inputs, rounds=rounds, block=200, clock=settings.clock)
+    return trial | side_by_side(
+        close, inputs, rounds=rounds, block=200, clock=settings.clock, rehearsed=True
+    )

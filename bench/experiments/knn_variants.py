@@ -32,8 +32,7 @@ VARIANTS = {
     "ordered_batch": Variant(NEVER, "tree", "batch"),
     "estimated_threshold": Variant(False, "code_scan"),
     "interleaved_scan": Variant(False, "code_scan"),
-    "prefetched_strips": Variant(NEVER, "code_scan", least_dim=256),
-    "scattered_queries": Variant(NEVER, "code_scan", "batch"),
+    "prefetched_strips": Variant(NEVER, "code_scan", "batch"),
     "coded_block": Variant(NEVER, "code_scan", "ball"),
     "rough_candidates": Variant(False, "prefilter"),
 }
@@ -60,7 +59,7 @@ def run(settings: Settings) -> Report:
                     rivals = {"on": _Under(usual, case)}
                     rivals["off"] = _Under(usual | {name: variant.off}, case)
                     if _worth(seconds_of(settings, case, rivals, 3)) > most:
-                        worth = _worth(seconds_of(settings, case, rivals, 15))
+                        worth = _worth(seconds_of(settings, case, rivals, 25))
                         best[name] = max(best.get(name, (0, "")), (worth, case.label))
     finally:
         plan.set_tuning(usual)

@@ -24,7 +24,7 @@ cdef struct Tuning:
     int64_t narrow_node_cost, candidate_cost, coordinate_cost, passed_cost, posting_cost
     int64_t probe_cost, postings_per_probe, selected_share, always_listed
     int64_t least_ordered_steps, ordered_share, first_children, futile_leaves, queued_dim
-    int64_t scattered_queries, prefetched_strips, coded_block
+    int64_t prefetched_strips, coded_block
     int64_t ordered_batch, rows_per_scan, pages_per_thread
     bint likeliest_first, interleaved_scan, estimated_threshold, rough_candidates
 

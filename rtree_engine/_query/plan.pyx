@@ -26,12 +26,12 @@ tuning.trial_share = 8        # having spent 1/8 of a scan, it must have ruled o
 tuning.pruned_share = 4       # 1/4 of the items, or it would hardly finish within a whole one
 
 # List a filter's items, or search for them?
-tuning.candidate_cost = 800   # of reaching a listed item's vector,
-tuning.coordinate_cost = 9    # and of each coordinate, as memory gives scattered bytes slowly
+tuning.candidate_cost = 500   # of reaching a listed item's vector,
+tuning.coordinate_cost = 4    # and of each coordinate, as memory gives scattered bytes slowly
 tuning.narrow_node_cost = 8000  # a leaf of narrow vectors, which are measured where they lie
 tuning.passed_cost = 1000     # of an item that a search meets, and the filter then fails
 tuning.probe_cost = 35_000    # of looking up attributes, for each such item
-tuning.posting_cost = 450     # or else, for each match, of gathering them all into a set
+tuning.posting_cost = 300     # or else, for each match, of gathering them all into a set
 tuning.selected_share = 32    # looking an item up costs as much as passing 32 in their leaves
 tuning.always_listed = 16     # so few are quick to list, however small the index
 tuning.postings_per_probe = 48    # can be listed into a set while one item's value is looked up
@@ -48,7 +48,6 @@ tuning.queued_dim = 256       # a shorter vector costs less to compare than to q
 tuning.estimated_threshold = True  # prune by estimates, and read vectors only at the end
 tuning.interleaved_scan = True  # memory gives a lone query more from four streams than from one
 tuning.prefetched_strips = 1 << 18  # 4 MB of codes stay in a cache from query to query
-tuning.scattered_queries = 32  # so many gain by taking the groups out of order
 tuning.coded_block = 3        # undecided items: a block's codes are as long as two vectors
 
 # Within a prefilter.

@@ -56,7 +56,7 @@ def test_spikes_and_the_widest_vectors_are_exact(build, rng, each_kernel_set, di
 
 @pytest.mark.parametrize("count", [6, 10, 19, 44])
 def test_batches_of_any_size_are_exact(build, rng, each_kernel_set, count):
-    """Sizes for each way in which queries share the codes, and each order of the groups."""
+    """Sizes for each way in which queries share the codes."""
     vectors = embeddings(rng, 1700, 200)
     assert_batch(build(vectors), vectors, embeddings(rng, count, 200), 10, "l2")
 

@@ -28,6 +28,9 @@ def mutate(file, rng):
     words += rng.choice(numbers, 6).tolist()
     if rng.random() < 0.15:
         field = rng.choice(raw.HEADER.names[2:])
+        if field == "statistics":
+            file.header[field] = rng.choice([0, -1, 1e-40, 3e38, np.inf, np.nan], 12)
+            return file.put_header()
         nearby = int(file.header[field]) + int(rng.integers(-2, 3))
         file.header[field] = rng.choice([nearby, rng.choice(words)]) % 2**32
         return file.put_header()

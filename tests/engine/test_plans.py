@@ -63,6 +63,13 @@ def test_what_is_chosen_and_why(indexes, kind, options, name, reason, alternativ
         assert index.explain(**options, plan=other).name == other
 
 
+def test_a_cold_scan_reads_each_page_once(indexes):
+    index, query = indexes["embeddings"], np.ones(128)
+    index.clear_pool()
+    reads, hits = traffic(index, lambda: index.knn(query, 10))
+    assert hits >= 0 and reads == index._store.pool.resident_pages
+
+
 def test_a_batch_on_threads_counts_all_of_their_work(indexes):
     index = indexes["plane"]
     queries = index.get(range(20))

@@ -11,12 +11,14 @@ from rtree_engine._query.code_products cimport (
 from rtree_engine._query.knn.rerank cimport Reranker, new_reranker
 from rtree_engine._query.plan cimport tuning
 from rtree_engine._simd.kernels cimport INTERLEAVED, GROUP_SLOTS, Corrections
-from rtree_engine._storage.format.page cimport STRIP_DIM
+from rtree_engine._storage.format.page cimport (
+    BLOCK_SLOTS, CODES, PAGE_STRIPS, STRIP_DIM, code_page_number,
+)
+from rtree_engine._storage.reader cimport CODE_PIN
 
 cdef enum:
     QUERY_BYTES = 1 << 18     # of levels and products, so that they stay in a core's own cache
     MOST_RESULTS = 1 << 24    # that a scan's top-k heaps may hold between them: 256 MB
-    SCATTERING = 1_000_000_007    # a prime above any count of groups, so each is met once
 
 
 cdef size_t shared_k(TopK topk) noexcept:
@@ -75,18 +77,14 @@ cdef class CodeScan:
 cdef int scan_for(CodeScan search, PyObject** rerankers, int count,
                   bint may_guess) except -1 nogil:
     cdef const Corrections* corrections
-    cdef uint64_t step, group, groups, first = search.first_group
+    cdef uint64_t group, first = search.first_group
     cdef int query
-    # Neighbouring groups are alike, so thresholds fall sooner when groups are met out of order.
-    cdef bint scattered = count >= tuning.scattered_queries
     search.scan.count = count
     for query in range(count):
         set_query(search.scan, query, <Reranker>rerankers[query], may_guess)
     if count == 1 and tuning.interleaved_scan:
         first = scan_interleaved(search, <Reranker>rerankers[0])
-    groups = search.stop_group - first
-    for step in range(groups):
-        group = first + (step * SCATTERING % groups if scattered else step)
+    for group in range(first, search.stop_group):
         corrections = search.scan.read_group(search.reader, group, search.dots)
         for query in range(count):
             (<Reranker>rerankers[query]).take(
@@ -101,6 +99,8 @@ cdef int64_t scan_interleaved(CodeScan search, Reranker reranker) except -1 nogi
     cdef int64_t groups = <int64_t>search.stop_group - search.first_group
     cdef int run
     cdef uint32_t group, gap = max(groups - 1, 0) // (INTERLEAVED * IN_STEP) * IN_STEP
+    if gap and search.stop_group - search.first_group == group_count(search.reader):
+        read_ahead(search.reader)
     for group in range(search.first_group, search.first_group + gap):
         search.scan.read_interleaved(search.reader, group, gap, search.dots)
         for run in range(INTERLEAVED):
@@ -109,6 +109,23 @@ cdef int64_t scan_interleaved(CodeScan search, Reranker reranker) except -1 nogi
                 corrections_of(search.reader, group + run * gap), search.scan.coded_queries,
             )
     return search.first_group + INTERLEAVED * gap
+
+
+cdef int read_ahead(Reader reader) except -1 nogil:
+    """Load a cold pool's codes in order, so that each stream's pages lie side by side in memory.
+
+    The scan will find each page there. Its hit is taken off now, so that the page counts once.
+    """
+    cdef uint32_t page, pages = <int64_t>reader.header.slots // BLOCK_SLOTS
+    pages = <int64_t>pages * reader.layout.code_strips // PAGE_STRIPS
+    if reader.uncommitted or pages > reader.pool.capacity // 2:
+        return 0
+    for page in range(0 if reader.peek(code_page_number(pages // 2)) else pages):
+        reader.page(CODE_PIN, code_page_number(page), CODES)
+        reader.hits -= 1
+        if not reader.pins.frames[CODE_PIN]:    # the pool has no room
+            break
+    return 0
 
 
 cdef void set_query(CodeProducts scan, int query, Reranker reranker, bint may_guess) noexcept nogil:
