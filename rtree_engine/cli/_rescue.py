@@ -4,6 +4,7 @@ import argparse
 from dataclasses import asdict
 
 from rtree_engine import Index, Recovery, recover
+from rtree_engine._api.limits import holds_index
 from rtree_engine.cli._arguments import Commands, add_command, add_index, path
 from rtree_engine.cli._failures import unwinding_when_killed
 from rtree_engine.cli._output import counted, print_json, print_outcome, printable, progress_bar
@@ -29,6 +30,10 @@ def _backup(args: argparse.Namespace) -> None:
         progress_bar("copying") as progress,
     ):
         index.backup(args.new, progress=progress)
+        # Hours of a picture model's work. They need no commit in common with the pictures' index.
+        for folder in filter(holds_index, index.path.glob("embeddings-*")):
+            with Index.open(folder, readonly=True) as embeddings:
+                embeddings.backup(args.new / folder.name, progress=progress)
     with Index.open(args.new, readonly=True) as copy:
         items = len(copy)
     print_outcome(

@@ -86,6 +86,7 @@ class Posterior:
         return self._sample(max(count, self._k), np.random.default_rng([self._seed, len(evidence)]))
 
     def _reset(self) -> None:
+        self._known = None  # should this be interrupted
         log_mass = np.zeros(len(self._session), np.float32)
         if self._where is not None:
             log_mass[:] = -np.inf

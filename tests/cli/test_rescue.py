@@ -16,6 +16,13 @@ def test_backup(cli, points):
     assert "Nothing was lost" in cli("recover", "copy", "again").out
 
 
+def test_backup_takes_a_picture_models_embeddings_along(cli, points):
+    Index.build("points/embeddings-0123", np.eye(4)).close()
+    cli.json("backup", "points", "copy")
+    with Index.open("copy/embeddings-0123") as embeddings:
+        assert len(embeddings) == 4
+
+
 def test_the_error_leads_to_recover_which_says_what_is_lost(cli):
     Index.build("broken", np.arange(2000.0).reshape(-1, 2)).close()
     with raw.opened("broken") as index:

@@ -16,6 +16,7 @@ import pytest
 
 from rtree_engine import Attr, Index, recover
 from rtree_engine._storage.lmdb import registry
+from rtree_engine.feedback import Evidence, TargetModel
 from tests.engine.interrupts import Interrupt, assert_unlocked, sweep
 from tests.engine.test_transactions import held_by_another_thread
 
@@ -121,6 +122,19 @@ def test_a_session_is_free_for_other_threads(index):
 
     with index.session() as session:
         sweep(lambda: session.knn(ROWS[0], 3, Attr("n") > 3), check)
+
+
+def test_a_posterior_is_not_left_half_updated(index):
+    with index.session() as session:
+        posterior = session.posterior(TargetModel(((8.0, 0.05, False, 1.0),)), 3, seed=1)
+        one, other = ([Evidence(ids, ROWS[ids], 1)] for ids in ([1, 2, 3], [4, 5, 6]))
+        expected = posterior.candidates(one)
+
+        def check():
+            found = posterior.candidates(one)
+            np.testing.assert_array_equal(found[:3], expected[:3])
+
+        sweep(lambda: posterior.candidates(other), check)
 
 
 def test_an_iterator_goes_on_where_it_was(build):

@@ -322,6 +322,15 @@ def test_a_block_follows_a_request_across_anyios_threads(index):
     assert stored(index) == [item for item in range(-9, 10) if item % 3 or not item]
 
 
+def test_a_transaction_that_a_job_returned_ends_when_it_is_dropped(index):
+    async def drop():
+        await anyio.to_thread.run_sync(index.begin)
+        async with index.begin(timeout=5):
+            pass
+
+    anyio.run(drop)
+
+
 def test_a_block_that_a_pools_job_left_open_is_neither_joined_nor_waited_for(index):
     block = index.transaction()
     with ThreadPoolExecutor(1) as thread:

@@ -157,7 +157,10 @@ def _pool_job() -> Any:
     frame: FrameType | None = sys._getframe(1)
     while frame:
         if frame.f_code.co_name == "run" and frame.f_globals.get("__name__") in _POOLS:
-            found = frame.f_locals.get(_POOLS[frame.f_globals["__name__"]])
+            variables = frame.f_locals
+            found = variables.get(_POOLS[frame.f_globals["__name__"]])
+            if type(variables) is dict:  # a copy, which would keep the job's result alive
+                variables.clear()
             if hasattr(future := getattr(found, "future", found), "done"):
                 return future
         frame = frame.f_back
