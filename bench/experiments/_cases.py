@@ -1,7 +1,7 @@
 """The k-NN workloads and filters on which the planner's choices are judged."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ class Case:
 
 
 def low_dim() -> Workload:
-    return datasets.uniform(1_000_000, 3)
+    return replace(datasets.uniform(1_000_000, 3), queries=datasets.uniform(20_000, 3, 1).vectors)
 
 
 def noise() -> Workload:
@@ -42,9 +42,9 @@ def noise() -> Workload:
 LOADERS = (low_dim, datasets.f37, noise, datasets.sift10k, datasets.t384, datasets.f784)
 
 
-def cases(settings: Settings, report: Report) -> Iterator[Case]:
+def cases(settings: Settings, report: Report, *more: Callable[[], Workload]) -> Iterator[Case]:
     """Each is valid until the first of the next workload is taken."""
-    for workload in workloads(settings, report, *LOADERS, datasets.e1280):
+    for workload in workloads(settings, report, *LOADERS, datasets.e1280, *more):
         items, singles = len(workload.vectors), list(workload.queries[:200])
         order = np.random.default_rng(0).permutation(items)
         folder = engine.new_folder(settings)
@@ -53,7 +53,8 @@ def cases(settings: Settings, report: Report) -> Iterator[Case]:
             yield Case(f"{workload}, k = 100", index, singles, {"k": 100})
             for metric in ("cosine", "dot", "l1"):
                 yield Case(f"{workload}, {metric}", index, singles, {"metric": metric})
-            batch = np.resize(workload.queries, (settings.pick(quick=40, full=BATCH), workload.dim))
+            size = settings.pick(quick=40, full=20_000 if workload.dim < 4 else BATCH)
+            batch = np.resize(workload.queries, (size, workload.dim))
             yield Case(f"{workload}, a batch", index, [batch])
             yield Case(f"{workload}, a batch of 4", index, [batch[:4]] * 8)
             ball = Ball(singles[0], index.knn(singles[0], items // 10).distances[-1])

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from bench import datasets
 from bench.datasets import Floats
 from bench.experiments._cases import Case, cases, seconds_of
 from bench.race import K
@@ -11,7 +12,7 @@ from rtree_engine._query import plan
 
 NEVER = 1 << 40
 #: A variant that is worth so much on one case is tried on no more.
-AMPLE = 1.25
+AMPLE = 1.2
 
 
 class Variant(NamedTuple):
@@ -32,7 +33,7 @@ VARIANTS = {
     "ordered_batch": Variant(NEVER, "tree", "batch"),
     "estimated_threshold": Variant(False, "code_scan"),
     "interleaved_scan": Variant(False, "code_scan"),
-    "prefetched_strips": Variant(NEVER, "code_scan", "batch"),
+    "prefetched_strips": Variant(NEVER, "code_scan", "batch of"),
     "coded_block": Variant(NEVER, "code_scan", "ball"),
     "rough_candidates": Variant(False, "prefilter"),
 }
@@ -47,7 +48,7 @@ def run(settings: Settings) -> Report:
     best: dict[str, tuple[float, str]] = {}
     usual = plan.get_tuning()
     try:
-        for case in cases(settings, report):
+        for case in cases(settings, report, datasets.t384x10):
             if "by ids" in case.label or ("by value" in case.label and " 1%" not in case.label):
                 continue
             plan.set_tuning(usual)

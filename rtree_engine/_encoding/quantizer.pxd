@@ -16,7 +16,7 @@ cdef class Quantizer:
     cdef void encode(self, const float* vector, uint8_t* levels, Corrections* corrections,
                      int place) noexcept nogil
     cdef double set_query(self, const float* query, int score, int8_t* levels,
-                    CodeQuery* coded) noexcept nogil
+                          CodeQuery* coded) noexcept nogil
     cdef void set_query_offset(self, int8_t* levels, CodeQuery* coded) noexcept nogil
     cdef double _measure(self, const float* vector, double* along) noexcept nogil
     cdef void _centre(self, double share) noexcept nogil

@@ -50,7 +50,7 @@ cdef class Quantizer:
         )
 
     cdef double set_query(self, const float* query, int score, int8_t* levels,
-                    CodeQuery* coded) noexcept nogil:
+                          CodeQuery* coded) noexcept nogil:
         """Returns the query's length, which is the unit of a product's score."""
         cdef double along = 0, length = self._measure(query, &along)
         coded.score = score

@@ -27,11 +27,11 @@ cdef class CodeProducts:
         )
 
     cdef const Corrections* read_group(self, Reader reader, uint32_t group,
-                                  int32_t* dots) except NULL nogil
+                                       int32_t* dots) except NULL nogil
     cdef int read_interleaved(self, Reader reader, uint32_t group, uint32_t gap,
-                          int32_t* dots) except -1 nogil
+                              int32_t* dots) except -1 nogil
     cdef const Corrections* read_block(self, Reader reader, uint32_t slot,
-                                  int32_t* dots) except NULL nogil
+                                       int32_t* dots) except NULL nogil
 
 
 cdef inline uint32_t group_count(Reader reader) noexcept nogil:

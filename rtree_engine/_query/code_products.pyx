@@ -47,7 +47,7 @@ cdef class CodeProducts:
         free(self.coded_queries)
 
     cdef const Corrections* read_group(self, Reader reader, uint32_t group,
-                                  int32_t* dots) except NULL nogil:
+                                       int32_t* dots) except NULL nogil:
         """Past the last slot's block, `dots` is left as it was and the slots are marked free."""
         cdef uint32_t blocks = (<int64_t>reader.header.slots + BLOCK_SLOTS - 1) // BLOCK_SLOTS
         cdef uint32_t first = group * GROUP_BLOCKS
@@ -59,7 +59,7 @@ cdef class CodeProducts:
         return corrections_of(reader, group)
 
     cdef int read_interleaved(self, Reader reader, uint32_t group, uint32_t gap,
-                          int32_t* dots) except -1 nogil:
+                              int32_t* dots) except -1 nogil:
         """One query's products with INTERLEAVED whole groups, `gap` apart and IN_STEP, a row each.
 
         Memory gives more to several streams than to one, and more still if the processor follows
@@ -85,7 +85,7 @@ cdef class CodeProducts:
         return 0
 
     cdef const Corrections* read_block(self, Reader reader, uint32_t slot,
-                                  int32_t* dots) except NULL nogil:
+                                       int32_t* dots) except NULL nogil:
         """The same for only the block that holds a slot."""
         cdef uint32_t block = slot // BLOCK_SLOTS
         multiply(self, reader, block, block + 1, dots)

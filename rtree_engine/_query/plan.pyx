@@ -9,7 +9,7 @@ queries. So the same query always touches the same pages. No answer depends on t
 """
 
 cimport cython
-from libc.math cimport INFINITY, log10, pow, sqrt
+from libc.math cimport INFINITY, log10, pow
 
 from rtree_engine._query.metrics.metric cimport COSINE, L1, L2
 from rtree_engine._storage.format.page cimport STRIP_DIM

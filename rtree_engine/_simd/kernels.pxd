@@ -84,9 +84,9 @@ cdef extern from "kernels.h" nogil:
         void (*code_dots)(const uint8_t*, int, int, int, const int8_t*, int, int32_t*,
                           const char**) noexcept nogil
         void (*code_dots_interleaved)(const uint8_t**, int, int, int, const int8_t*,
-                                  int32_t*) noexcept nogil
+                                      int32_t*) noexcept nogil
         int (*code_bounds)(const int32_t*, const Corrections*, const CodeQuery*, float,
-                              CodeBounds*) noexcept nogil
+                           CodeBounds*) noexcept nogil
         int (*places_up_to)(const float*, float, uint8_t*) noexcept nogil
         void (*code_cosines)(const int32_t*, const Corrections*, const CodeQuery*, int, float*,
                              float*) noexcept nogil

@@ -325,8 +325,11 @@ def test_a_block_follows_a_request_across_anyios_threads(index):
 def test_a_transaction_that_a_job_returned_ends_when_it_is_dropped(index):
     async def drop():
         await anyio.to_thread.run_sync(index.begin)
-        async with index.begin(timeout=5):
-            pass
+        for _ in range(500):  # until asyncio has let go of the result, but not of the thread
+            await asyncio.sleep(0.01)
+            with suppress(BlockingIOError):
+                return assert_unlocked(index.path)
+        pytest.fail("the lock is still held")
 
     anyio.run(drop)
 

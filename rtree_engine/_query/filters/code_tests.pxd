@@ -10,7 +10,7 @@ cdef class CodeTest:
     cdef CodeProducts scan
 
     cdef int classify(self, Reader reader, uint32_t slot, uint8_t* outside,
-                   uint8_t* doubtful) except -1 nogil
+                      uint8_t* doubtful) except -1 nogil
 
 
 @cython.final

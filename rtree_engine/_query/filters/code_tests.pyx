@@ -23,7 +23,7 @@ cdef class CodeTest:
     """Never changed once made, so threads may share it."""
 
     cdef int classify(self, Reader reader, uint32_t slot, uint8_t* outside,
-                   uint8_t* doubtful) except -1 nogil:
+                      uint8_t* doubtful) except -1 nogil:
         """For the block that starts at `slot`, flag what is outside, and what is not inside."""
         return 0
 
@@ -35,7 +35,7 @@ cdef class BallCodeTest(CodeTest):
         self.scan.set_query(0, &center[0], SQUARED_DISTANCE)
 
     cdef int classify(self, Reader reader, uint32_t slot, uint8_t* outside,
-                   uint8_t* doubtful) except -1 nogil:
+                      uint8_t* doubtful) except -1 nogil:
         cdef int32_t[GROUP_SLOTS] dots
         cdef float[BLOCK_SLOTS] least, most
         cdef const Corrections* corrections = self.scan.read_block(reader, slot, dots)
@@ -71,7 +71,7 @@ cdef class CellCodeTest(CodeTest):
             )
 
     cdef int classify(self, Reader reader, uint32_t slot, uint8_t* outside,
-                   uint8_t* doubtful) except -1 nogil:
+                      uint8_t* doubtful) except -1 nogil:
         cdef int32_t[PLANES_AT_ONCE * GROUP_SLOTS] dots
         cdef float[BLOCK_SLOTS] least, most
         cdef const Corrections* corrections = self.scan.read_block(reader, slot, dots)

@@ -35,7 +35,7 @@ cdef class Predicate:
                      IdSet excluded) except -1
     cdef bint _passes_filters(self, Reader reader, int64_t item) except -1 nogil
     cdef void classify(self, Reader reader, const Page* page, int known,
-                    uint8_t* relations) noexcept nogil
+                       uint8_t* relations) noexcept nogil
     cdef void classify_wholly(self, Boxes boxes, uint8_t* relations) noexcept nogil
     cdef bint contains(self, Reader reader, int64_t item, const float* vector) except -1 nogil
     cdef int find_members(self, Reader reader, const Page* leaf, uint32_t number, int known,

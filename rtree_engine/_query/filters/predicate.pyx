@@ -71,7 +71,7 @@ cdef class Predicate:
         return True
 
     cdef void classify(self, Reader reader, const Page* page, int known,
-                    uint8_t* relations) noexcept nogil:
+                       uint8_t* relations) noexcept nogil:
         """Each entry's relation to the shapes, in a node whose own relation is `known`."""
         cdef float[BOX_ROOM] low, high
         cdef Boxes boxes = Boxes(&low[0], &low[0], page.count)

@@ -40,7 +40,7 @@ cdef int refine_by_codes(Reader reader, tuple constraints, const uint32_t* slots
 
 
 cdef int classify_block(Reader reader, PyObject* constraints, uint32_t slot, uint8_t* outside,
-                     uint8_t* doubtful) except -1 nogil:
+                        uint8_t* doubtful) except -1 nogil:
     cdef PyObject* tests
     cdef Py_ssize_t i, j
     # In a feedback search the newest constraint excludes the most, so it goes first.

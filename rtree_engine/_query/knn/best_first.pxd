@@ -24,7 +24,7 @@ cdef class BestFirstSearch:
     cdef bint run(self, size_t steps) except -1 nogil
     cdef int scan_leaf(self, const Page* leaf, int known) except -1 nogil
     cdef int push_entries(self, const Page* leaf, int known, const float* bounds, float above,
-                           float up_to) except -1 nogil
+                          float up_to) except -1 nogil
     cdef int64_t items_left(self) noexcept nogil
     cdef uint32_t home(self) except? 0 nogil
 

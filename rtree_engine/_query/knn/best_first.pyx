@@ -88,7 +88,7 @@ cdef class BestFirstSearch:
         return self.push_entries(leaf, known, bounds, first, INFINITY)
 
     cdef int push_entries(self, const Page* leaf, int known, const float* bounds, float above,
-                           float up_to) except -1 nogil:
+                          float up_to) except -1 nogil:
         """Push the entries whose bounds lie in (above, up_to] and within the threshold."""
         cdef uint8_t[ENTRY_ROOM] relations
         cdef uint16_t[ENTRY_ROOM] near

@@ -49,7 +49,7 @@ cdef inline bint is_plain_l2(TopK topk) noexcept nogil:
 
 
 cdef int push_each(TopK topk, Candidates candidates, const Candidate* items,
-                    int count) except -1 nogil:
+                   int count) except -1 nogil:
     cdef int relation = topk.first_relation()
     cdef int place, fetched = 0, lead = 1 + HALVES_AHEAD // topk.computer.dim
     cdef bint whole
@@ -71,7 +71,7 @@ cdef int push_each(TopK topk, Candidates candidates, const Candidate* items,
 
 
 cdef int push_likely(TopK topk, Candidates candidates, const Candidate* items, int count,
-                      double size) except -1 nogil:
+                     double size) except -1 nogil:
     cdef float[BLOCK + SLACK] estimates
     cdef uint16_t[BLOCK + SLACK] near
     cdef int i, found, relation = topk.first_relation()

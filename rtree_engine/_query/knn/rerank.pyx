@@ -155,7 +155,7 @@ cdef inline float true_threshold(Reranker reranker) noexcept nogil:
 
 
 cdef inline int push(Reranker reranker, const CodeCandidate* candidate,
-                      uint32_t next_slot) except -1 nogil:
+                     uint32_t next_slot) except -1 nogil:
     reranker.topk.reader.allow_interrupt(1)
     reranker.topk.push_wide(
         candidate.slot, next_slot, candidate.item, reranker.topk.first_relation()
@@ -203,7 +203,7 @@ cdef int push_waiting(Reranker reranker) except -1 nogil:
 
 
 cdef int push_each(Reranker reranker, const CodeCandidate* candidates, size_t count,
-                    bint whole) except -1 nogil:
+                   bint whole) except -1 nogil:
     cdef size_t i, fetched = 0, lead = 1 + HALVES_AHEAD // reranker.topk.computer.dim
     for i in range(count):
         while whole and fetched < min(count, i + lead + 1):

@@ -35,7 +35,7 @@ cdef class TopK:
     cdef void start_over(self) noexcept nogil
     cdef int push(self, const float* vector, int64_t item, int relation) except -1 nogil
     cdef int push_wide(self, uint32_t slot, uint32_t next_slot, int64_t item,
-                        int relation) except -1 nogil
+                       int relation) except -1 nogil
     cdef void keep_ids_above(self, int64_t item) noexcept nogil
     cdef void drain(self, double* distances, int64_t* ids) noexcept nogil
 

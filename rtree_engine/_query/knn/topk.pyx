@@ -63,7 +63,7 @@ cdef class TopK:
         return 0
 
     cdef int push_wide(self, uint32_t slot, uint32_t next_slot, int64_t item,
-                        int relation) except -1 nogil:
+                       int relation) except -1 nogil:
         """Any item of a wide index, by its slot. `next_slot` is as in `may_be_within`."""
         if self.admits(item) and self.computer.may_be_within(self.reader, slot, next_slot):
             self.push(self.reader.joined, item, relation)
